@@ -1,0 +1,1 @@
+"""Untrusted floating-point search for proofs and counterexamples."""
