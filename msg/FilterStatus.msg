@@ -1,0 +1,28 @@
+# What the safety filter did in one control period. Published with every command.
+
+# The command is the fallback, unchanged.
+string CLOSED=closed                        # No proof is in force.
+string STALE_STATE=stale_state
+string BAD_STATE=bad_state                  # Not finite, of the wrong size, or in the wrong frame.
+string STOPPED=stopped                      # The last command before shutdown or deactivation.
+# The command meets every proved constraint.
+string PASSED=passed                        # The nominal command met them as it came.
+string CORRECTED=corrected                  # The nearest input to the nominal command.
+string REDUCED_MARGIN=reduced_margin        # As CORRECTED, but no input also gives the whole margin.
+string STALE_NOMINAL=stale_nominal          # The nearest input to the fallback.
+string BAD_NOMINAL=bad_nominal              # Likewise.
+# The proof does not cover this state. The command is the admissible input of least violation.
+string OUTSIDE_SAFE_SET=outside_safe_set
+string OUTSIDE_DOMAIN=outside_domain
+string INFEASIBLE=infeasible
+
+builtin_interfaces/Time stamp
+string mode                 # One of the constants above.
+string reason               # The mode in words, with its cause.
+bool open                   # Whether a proof is in force.
+string digest               # Of the problem that is enforced; empty while closed.
+string last_verdict         # What the filter made of the latest verdict.
+string[] barrier_names
+float64[] barrier_values    # Each barrier's expression, safe where >= 0; empty without a usable state.
+float64 correction          # Distance from the nominal command to the command; NaN if that was not used.
+float64 violation           # The most by which the command misses a barrier's condition; NaN if not checked.
