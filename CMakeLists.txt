@@ -1,0 +1,34 @@
+cmake_minimum_required(VERSION 3.16)
+project(cbf_verify)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
+# The generator exports NumPy's include folder, which CMake refuses when it lies in a venv inside this checkout.
+set_property(TARGET ${PROJECT_NAME}__rosidl_generator_py PROPERTY INTERFACE_INCLUDE_DIRECTORIES "")
+
+# The generator has installed a Python package of this name, so ament_python_install_package would collide with it.
+# The library goes beside the generated modules instead, and its __init__.py replaces the generator's empty one.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${PROJECT_NAME} DESTINATION "${python_dir}" PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+
+# Install an executable that calls main() of a module, and exits with `interrupted` on Ctrl-C.
+function(install_entry_point name module destination interrupted)
+  configure_file(scripts/entry_point.in "entry_points/${name}" @ONLY)
+  install(PROGRAMS "${PROJECT_BINARY_DIR}/entry_points/${name}" DESTINATION "${destination}")
+endfunction()
+
+foreach(node verifier safety_filter simulator planner)
+  install_entry_point(${node}_node nodes.${node} lib/${PROJECT_NAME} 0)
+endforeach()
+install_entry_point(cbf-verify cli.main bin 130)
+
+install(DIRECTORY config launch ${PROJECT_NAME}/examples DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
