@@ -23,9 +23,10 @@ function(install_entry_point name module destination interrupted)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/entry_points/${name}" DESTINATION "${destination}")
 endfunction()
 
-foreach(node verifier safety_filter simulator planner)
+foreach(node verifier safety_filter simulator)
   install_entry_point(${node}_node nodes.${node} lib/${PROJECT_NAME} 0)
 endforeach()
+install_entry_point(planner_node nodes.planner lib/${PROJECT_NAME} 130)
 install_entry_point(cbf-verify cli.main bin 130)
 
 install(DIRECTORY config launch ${PROJECT_NAME}/examples DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)

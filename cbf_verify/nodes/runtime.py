@@ -79,7 +79,7 @@ def parameter(node: Node, name: str, default: T, description: str) -> T:
         value = float(value)
     if type(value) is not kind:
         raise ValueError(f"parameter {name} must be {_KINDS[kind]}, not {value!r}")
-    return cast(T, value)
+    return value
 
 
 def positive_parameter(node: Node, name: str, default: T, description: str) -> T:

@@ -44,7 +44,7 @@ class Worker(Generic[A, R]):
         self._setup = (function, prepare, memory_mib)
         self._memory_mib = memory_mib
         self._lock = threading.Lock()
-        self._closed = False
+        self._closed = self._ready = False
         self._start()
 
     def call(self, argument: A, timeout: float) -> R:

@@ -1,0 +1,162 @@
+"""verifier_node: answers VerifyCBF, and latches the verdict that opens the filters."""
+
+from __future__ import annotations
+
+import secrets
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future as WorkerFuture
+from dataclasses import replace
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.task import Future
+from std_msgs.msg import Bool
+from std_srvs.srv import Trigger
+
+from cbf_verify.msg import Claim, Verdict
+from cbf_verify.nodes.dispatcher import Dispatcher
+from cbf_verify.nodes.requests import BUSY, NONE, REVOKED, Answer, Request
+from cbf_verify.nodes.runtime import LATCHED, optional_problem, parameter, positive_parameter, run
+from cbf_verify.proof.result import VERIFIED
+from cbf_verify.srv import VerifyCBF
+
+# DDS drops requests past this depth without a word. The default of 10 is less than one burst.
+_REQUESTS = QoSProfile(depth=1000)
+_LEAST_MEMORY_MIB = 256
+_LONGEST_TIMEOUT = 86_400
+
+
+class Verifier(Node):
+    """All of this runs in the executor's one thread, and none of it waits for a solver.
+
+    Requests may finish out of order, so each one that is not a dry run, and each revoke, draws a ticket on arrival.
+    A verdict is published only if nothing with a later ticket has been.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("verifier")
+        problem = optional_problem(self)
+        self._own_problem = "" if problem is None else problem.text
+        self._timeout = positive_parameter(self, "timeout", 30.0, "Seconds for a request that names no timeout")
+        self._max_timeout = positive_parameter(self, "max_timeout", 300.0, "Longer timeouts are cut to these seconds")
+        if self._max_timeout > _LONGEST_TIMEOUT:
+            raise ValueError(f"parameter max_timeout must be at most {_LONGEST_TIMEOUT}")
+        self._dispatcher = Dispatcher(
+            workers=self._count("workers", 2, 1, "Worker processes, each solving one request at a time"),
+            queue_length=self._count("queue_length", 16, 0, "Requests that may wait for a worker; more are refused"),
+            cache_size=self._count("cache_size", 64, 0, "Answers kept for repeated requests"),
+            memory_mib=self._count("memory_limit_mib", 2048, _LEAST_MEMORY_MIB, "Memory that each worker may use"),
+        )
+        self._last_ticket = self._published_ticket = self._revoked_ticket = self._revocation = 0
+        self._finished: deque[Callable[[], None]] = deque()
+        self._wake = self.create_guard_condition(self._collect)
+
+        self._verdicts = self.create_publisher(Verdict, "verdict", LATCHED)
+        self._flag = self.create_publisher(Bool, "verified", LATCHED)
+        self._publish(0, Answer(NONE, "nothing has been verified yet"))
+        self.create_service(Trigger, "revoke", self._on_revoke, qos_profile=_REQUESTS)
+        self.create_service(
+            VerifyCBF, "verify_cbf", self._on_verify, qos_profile=_REQUESTS, callback_group=ReentrantCallbackGroup()
+        )
+        if problem is not None:
+            self._begin(VerifyCBF.Request())
+
+    def destroy_node(self) -> None:
+        self._dispatcher.close()
+        super().destroy_node()
+
+    def _count(self, name: str, default: int, least: int, description: str) -> int:
+        value = parameter(self, name, default, description)
+        if value < least:
+            raise ValueError(f"parameter {name} must be at least {least}, not {value}")
+        return value
+
+    async def _on_verify(self, request: Any, response: Any) -> Any:
+        response.verdict = await self._begin(request)
+        response.verified = response.verdict.verified
+        return response
+
+    def _on_revoke(self, _: Any, response: Any) -> Any:
+        self._revoked_ticket = self._draw_ticket()
+        # Random, so that it also differs from the ids of a verifier that ran before this one.
+        self._revocation = 1 + secrets.randbits(62)
+        self._publish(self._revoked_ticket, Answer(REVOKED, "the verdict was revoked"))
+        response.success, response.message = True, "revoked; the filters stay closed until the next verified verdict"
+        return response
+
+    def _begin(self, message: Any) -> Future:
+        """Start on a request, and return the future of its Verdict."""
+        timeout = message.timeout or self._timeout
+        notes = (f"the timeout was cut to max_timeout, {self._max_timeout:g} s",) if timeout > self._max_timeout else ()
+        outcome = self._dispatcher.submit(
+            Request(
+                problem=message.problem or self._own_problem,
+                timeout=min(timeout, self._max_timeout),
+                parameter_names=message.parameter_names,
+                parameter_values=message.parameter_values,
+                state=message.state,
+                method=message.method or "auto",
+            )
+        )
+        ticket = None if message.dry_run else self._draw_ticket()
+        verdict = Future()
+
+        def finish(answer: Answer) -> None:
+            verdict.set_result(self._conclude(ticket, replace(answer, notes=answer.notes + notes)))
+
+        def hand_over(done: WorkerFuture[Answer]) -> None:
+            self._finished.append(lambda: finish(done.result()))
+            self._wake.trigger()
+
+        if isinstance(outcome, Answer):
+            finish(outcome)
+        else:
+            outcome.add_done_callback(hand_over)
+        return verdict
+
+    def _collect(self) -> None:
+        while self._finished:
+            self._finished.popleft()()
+
+    def _conclude(self, ticket: int | None, answer: Answer) -> Any:
+        if ticket is None or answer.status == BUSY:
+            return self._verdict(answer)
+        if ticket > self._published_ticket:
+            return self._publish(ticket, answer)
+        if ticket < self._revoked_ticket and answer.status == VERIFIED:
+            message = "revoked while this request was in progress; call again to open the filters"
+            return self._verdict(Answer(REVOKED, message, answer.digest))
+        return self._verdict(replace(answer, notes=(*answer.notes, "not published: a later request finished first")))
+
+    def _draw_ticket(self) -> int:
+        self._last_ticket += 1
+        return self._last_ticket
+
+    def _publish(self, ticket: int, answer: Answer) -> Any:
+        self._published_ticket = ticket
+        verdict = self._verdict(answer)
+        self._verdicts.publish(verdict)
+        self._flag.publish(Bool(data=verdict.verified))
+        self.get_logger().info(f"{answer.status}: {answer.message}")
+        return verdict
+
+    def _verdict(self, answer: Answer) -> Any:
+        fields = {
+            **vars(answer),
+            "status": _code(answer.status),
+            "claims": [Claim(**{**claim, "status": _code(claim["status"])}) for claim in answer.claims],
+            "notes": list(answer.notes),
+        }
+        stamp = self.get_clock().now().to_msg()
+        return Verdict(stamp=stamp, verified=answer.status == VERIFIED, revocation=self._revocation, **fields)
+
+
+def _code(status: str) -> int:
+    return int(getattr(Verdict, status.upper()))
+
+
+def main() -> int:
+    return run(Verifier)
