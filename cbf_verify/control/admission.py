@@ -1,0 +1,73 @@
+"""Whether a verdict gives a filter something to enforce. This is slow, and runs away from the control loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cbf_verify.control.barrier_program import BarrierProgram, Margin
+from cbf_verify.problem.errors import ProblemError
+from cbf_verify.problem.problem import Problem, loads
+from cbf_verify.proof.certificate import CertificateError
+from cbf_verify.proof.checker import check
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A filter's own problem, the parameters in which another may differ, and how either is to be enforced."""
+
+    problem: Problem
+    adjustable: tuple[str, ...] = ()
+    fallback: tuple[float, ...] | None = None
+    margin: Margin = 0.0
+
+    def __post_init__(self) -> None:
+        for name in self.adjustable:
+            if name not in self.problem.parameters:
+                known = ", ".join(self.problem.parameters) or "none"
+                raise ProblemError(f"adjustable lists {name}, but the problem's parameters are: {known}")
+
+    def program(self, problem: Problem) -> BarrierProgram:
+        return BarrierProgram(problem.model, fallback=self.fallback, margin=self.margin)
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """What a verified verdict claims. None of it is believed yet."""
+
+    digest: str
+    problem: str
+    certificate: str
+
+
+@dataclass(frozen=True, eq=False)
+class Admitted:
+    """A problem whose certificate was checked, ready to be enforced."""
+
+    digest: str
+    program: BarrierProgram
+
+
+def admit(policy: Policy, offer: Offer) -> Admitted | str:
+    """Return what to enforce, or why the offer is refused.
+
+    Only the values of the adjustable parameters are taken from the offered text. The certificate is checked against,
+    and the program built from, the filter's own problem with those values.
+    """
+    problem = own = policy.problem
+    try:
+        if offer.digest != own.digest:
+            offered = loads(offer.problem).parameters
+            problem = own.with_parameters({name: offered[name] for name in policy.adjustable if name in offered})
+            if problem.digest != offer.digest:
+                fixed = [n for n, value in problem.parameters.items() if offered.get(n, value) != value]
+                differs = f"it changes {', '.join(fixed)}, which is not adjustable"
+                return differs if fixed and offered.keys() == own.parameters.keys() else "it is for another problem"
+            if (problem.states, problem.inputs) != (own.states, own.inputs):
+                return "it changes the states or the inputs"
+        if not check(problem, offer.certificate).verified:
+            return "its certificate is not a proof"
+        return Admitted(problem.digest, policy.program(problem))
+    except CertificateError as error:
+        return f"its certificate was rejected: {error}"
+    except ProblemError as error:
+        return f"its problem cannot be used: {error}"
