@@ -5,9 +5,13 @@ checking a certificate loads no solver.
 """
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import Any
 
 __version__ = "0.1.0"
+
+# Lets a checkout on sys.path find the generated srv and msg modules.
+__path__ = extend_path(__path__, __name__)
 
 _HOMES = {
     "Certificate": "proof.certificate",

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
-from math import gcd, lcm
+from math import gcd, lcm, prod
 
 Monomial = tuple[int, ...]
 Rational = Fraction | int
@@ -150,9 +150,19 @@ class Poly:
 
         return Poly.sum(Poly(rest, self.den) * power(m) for m, rest in cofactors.items() if power(m))
 
+    def at(self, values: Mapping[int, Fraction]) -> Fraction:
+        """Evaluate, given a value for each variable that occurs."""
+        den = lcm(*(values[v].denominator for v in self.variables))
+        tops = {v: values[v].numerator * (den // values[v].denominator) for v in self.variables}
+        degree = self.degree
+        total = sum(prod(map(tops.__getitem__, m), start=c) * den ** (degree - len(m)) for m, c in self.terms.items())
+        return Fraction(total, self.den * den**degree)
+
     def primitive(self) -> Poly:
         """Return the positive multiple whose coefficients are coprime integers."""
         common = gcd(*self.terms.values())
+        if common == self.den == 1:
+            return self
         return Poly({m: c // common for m, c in self.terms.items()})
 
 
