@@ -5,5 +5,10 @@ from cbf_verify.nodes import launching
 
 def generate_launch_description():
     return launching.example(
-        "diff_drive", state_topic="odom", nominal_command_topic="cmd_vel", command_topic="base/cmd_vel"
+        "diff_drive",
+        # The simulator's reckless commands must not reach a real robot that listens to /cmd_vel.
+        namespace="diff_drive",
+        state_topic="odom",
+        nominal_command_topic="cmd_vel",
+        command_topic="base/cmd_vel",
     )

@@ -33,7 +33,7 @@ class Request:
 
     def fingerprint(self) -> bytes:
         """Identify all that a verified or refuted answer depends on, which the timeout is not part of."""
-        fields = (self.problem, self.parameter_names, self.parameter_values, self.state, self.method)
+        fields = (self.problem, list(self.parameter_names), list(self.parameter_values), list(self.state), self.method)
         return hashlib.sha256(ascii(fields).encode()).digest()
 
 

@@ -90,24 +90,24 @@ def positive_parameter(node: Node, name: str, default: T, description: str) -> T
     return value
 
 
-def overrides(node: Node) -> dict[str, str]:
-    """Declare `parameters`, and return the values that it gives to the problem's parameters."""
-    entries: list[object] = parameter(node, "parameters", [], "Overrides of the problem's parameters, as NAME=VALUE")
+def named_values(node: Node, name: str, description: str) -> dict[str, str]:
+    """Declare a list of NAME=VALUE entries."""
+    entries: list[object] = parameter(node, name, [], description)
     found: dict[str, str] = {}
     for entry in entries:
-        name, _, value = (part.strip() for part in str(entry).partition("="))
-        if not name or not value:
-            raise ProblemError(f"each entry of `parameters` must read NAME=VALUE, not {entry!r}")
-        if name in found:
-            raise ProblemError(f"`parameters` sets {name} twice")
-        found[name] = value
+        key, _, value = (part.strip() for part in str(entry).partition("="))
+        if not key or not value:
+            raise ValueError(f"each entry of `{name}` must read NAME=VALUE, not {entry!r}")
+        if key in found:
+            raise ValueError(f"`{name}` sets {key} twice")
+        found[key] = value
     return found
 
 
 def optional_problem(node: Node) -> Problem | None:
     """Declare `problem_file` and `parameters`, and return the problem that they describe, if any."""
     path = parameter(node, "problem_file", "", "Path of the problem file")
-    values = overrides(node)
+    values = named_values(node, "parameters", "Overrides of the problem's parameters, as NAME=VALUE")
     if values and not path:
         raise ProblemError("`parameters` is set, but there is no `problem_file` to apply it to")
     return load(path, parameters=values) if path else None

@@ -1,0 +1,47 @@
+"""planner_node against a real verifier."""
+
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("cbf_verify.srv", reason="needs ROS and a build: run it with scripts/ros or scripts/test")
+
+from cbf_verify.msg import Verdict
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64MultiArray
+
+import cbf_verify
+
+ROBOT = Path(cbf_verify.__file__).parent / "examples" / "diff_drive.yaml"
+ODOMETRY = {"state_type": "Odometry", "state_fields": ["x=position.x", "y=position.y", "theta=yaw"]}
+
+
+def keep_publishing(ros, message):
+    publisher = ros.node.create_publisher(type(message), "state", 1)
+    ros.node.create_timer(0.05, lambda: publisher.publish(message))
+
+
+def test_go_needs_the_current_state_to_be_safe_and_only_a_commitment_is_published(ros):
+    ros.start("verifier_node", workers=1)
+    verdicts = ros.listen(Verdict, "verdict", latched=True)
+    ros.wait_for(lambda: verdicts, "the first verdict")
+    keep_publishing(ros, Odometry())
+
+    roomy = ros.start("planner_node", problem_file=ROBOT, **ODOMETRY)
+    in_the_pillar = ros.start("planner_node", problem_file=ROBOT, parameters=["radius=3"], **ODOMETRY)
+    assert roomy.wait() == 0 and roomy.output.startswith("GO: ")
+    assert in_the_pillar.wait() == 1 and in_the_pillar.output.startswith("NO-GO: ")
+
+    assert ros.start("planner_node", problem_file=ROBOT, parameters=["radius=1"], dry_run=False, **ODOMETRY).wait() == 0
+    ros.wait_for(lambda: verdicts[-1].verified, "the verdict")
+    assert [verdict.digest for verdict in verdicts] == ["", cbf_verify.load(ROBOT, {"radius": 1}).digest]
+
+
+def test_an_empty_state_or_an_interruption_is_never_go(ros):
+    ros.start("verifier_node", workers=1)
+    keep_publishing(ros, Float64MultiArray())
+    patient = ros.start("planner_node", problem_file=ROBOT)
+    ros.wait_for(lambda: ros.node.count_subscribers("state"), "the planner")
+    hasty = ros.start("planner_node", problem_file=ROBOT, timeout=2)
+    assert hasty.wait() == 3 and hasty.output.startswith("NO-GO: gave up waiting")
+    assert patient.stop() == 130
