@@ -1,0 +1,192 @@
+"""The certificate format: multipliers, witness inputs, splits and points. It never holds a statement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from cbf_verify.problem.polynomial import Poly
+from cbf_verify.proof import encoding
+from cbf_verify.proof.encoding import MAX_BYTES, CertificateError, MalformedCertificate
+from cbf_verify.proof.statement import Ref
+
+__all__ = ["MAX_BYTES", "Certificate", "CertificateError", "MalformedCertificate"]
+
+FORMAT_VERSION = 1
+REGULAR, STRICT, COMPARISON = "regular", "strict", "comparison"
+
+
+@dataclass(frozen=True)
+class Term:
+    """sum(weight * root^2 for each of the squares), times the product of the inequalities `factors`."""
+
+    factors: tuple[Ref, ...]
+    squares: tuple[tuple[Fraction, Poly], ...]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The terms, plus a multiple of each listed equality, add up to the zero polynomial."""
+
+    terms: tuple[Term, ...]
+    multiples: tuple[tuple[Ref, Poly], ...] = ()
+
+
+@dataclass(frozen=True)
+class Split:
+    """Two cases: `above` may use poly > 0, and `rest` may use -poly >= 0."""
+
+    poly: Poly
+    above: Proof
+    rest: Proof
+
+
+@dataclass(frozen=True)
+class Taylor:
+    """`then` may use the four Taylor bounds on the sine and cosine of a state."""
+
+    state: int
+    centre: Fraction
+    order: int
+    then: Proof
+
+
+Proof = Identity | Split | Taylor
+
+
+@dataclass(frozen=True)
+class Fix:
+    """Set these inputs to polynomials of the state."""
+
+    values: dict[int, Poly]
+
+
+@dataclass(frozen=True)
+class Push:
+    """Move the input far along a direction that raises every row it changes."""
+
+    direction: dict[int, Poly]
+    proofs: dict[str, Proof]
+
+
+@dataclass(frozen=True)
+class Eliminate:
+    """Remove one input by Fourier-Motzkin elimination."""
+
+    input: int
+
+
+@dataclass(frozen=True)
+class Discard:
+    """Drop rows that never apply."""
+
+    proofs: dict[str, Proof]
+
+
+Step = Fix | Push | Eliminate | Discard
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """How to choose the input, and a proof for each row that the steps leave."""
+
+    steps: tuple[Step, ...] = ()
+    proofs: dict[str, Proof] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A real point: exact `values` for some variables, and for the others a root of `equations` within `box`.
+
+    `box` lists (variable, centre, radius), `inverse` is roughly the inverse Jacobian of the equations, and each row
+    of `combinations` multiplies the equations into one more polynomial that vanishes at the root.
+    """
+
+    values: dict[int, Fraction]
+    box: tuple[tuple[int, Fraction, Fraction], ...] = ()
+    equations: tuple[Poly, ...] = ()
+    inverse: tuple[tuple[Fraction, ...], ...] = ()
+    combinations: tuple[tuple[Poly, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class Nonempty:
+    group: int
+    point: Point
+
+
+@dataclass(frozen=True)
+class Filter:
+    group: int
+    inputs: Strategy
+
+
+@dataclass(frozen=True)
+class Invariant:
+    """Without `inputs`, the boundary condition follows from the group's filter claim, which must come first."""
+
+    group: int
+    rule: str
+    inputs: Strategy | None
+    directions: Strategy | None = None
+
+
+@dataclass(frozen=True)
+class Required:
+    name: str
+    proofs: tuple[Proof, ...]
+
+
+@dataclass(frozen=True)
+class Empty:
+    """The safe set has no point."""
+
+    proof: Proof
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """At the point, these rows so weighted add up to a negative number whatever the input."""
+
+    claim: str
+    group: int
+    weights: dict[str, Poly]
+    point: Point
+
+
+@dataclass(frozen=True)
+class Breach:
+    """At this safe point, polynomial number `part` of a requirement is negative."""
+
+    name: str
+    part: int
+    point: Point
+
+
+Support = Nonempty | Filter | Invariant | Required
+Refutation = Empty | Conflict | Breach
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Evidence for every claim of one problem, or against one of them."""
+
+    format_version: int
+    digest: str
+    claims: tuple[Support, ...]
+    refutation: Refutation | None = None
+
+    def to_json(self) -> str:
+        return encoding.write(self)
+
+    @staticmethod
+    def from_json(text: str | bytes) -> Certificate:
+        """Read a certificate without judging it. Raise MalformedCertificate if it is none."""
+        data = encoding.parse(text)
+        if not isinstance(data, dict) or "format_version" not in data:
+            raise MalformedCertificate("not a certificate: it has no format_version")
+        if data["format_version"] != FORMAT_VERSION:
+            raise MalformedCertificate(
+                f"format_version is {data['format_version']!r:.20}, and this release reads {FORMAT_VERSION}"
+            )
+        return encoding.read(Certificate, data)

@@ -1,0 +1,170 @@
+"""The only way to a verdict. It rebuilds every statement from the problem and judges the evidence exactly."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from cbf_verify.problem.model import variable
+from cbf_verify.problem.polynomial import Poly
+from cbf_verify.problem.problem import Problem
+from cbf_verify.proof import certificate as cert
+from cbf_verify.proof.certificate import Certificate, CertificateError, MalformedCertificate
+from cbf_verify.proof.claims import (
+    BARRIER,
+    FILTER,
+    INVARIANT,
+    NONEMPTY,
+    REQUIREMENT,
+    Group,
+    direction_rows,
+    groups_of,
+    input_rows,
+    states_in,
+)
+from cbf_verify.proof.identities import check_proof, holds_outside
+from cbf_verify.proof.ledger import Goal, Ledger
+from cbf_verify.proof.points import Enclosure
+from cbf_verify.proof.result import Result
+from cbf_verify.proof.rows import check_strategy, conflict_facts, failures
+from cbf_verify.proof.statement import GT, Fact, Spend, Statement
+
+MAX_WORK = 100_000_000
+"""Products of small terms that one certificate may ask of `check`."""
+
+
+def check(problem: Problem, certificate: Certificate | str | bytes) -> Result:
+    """Return the verdict that a certificate, or its JSON text, proves: verified or refuted.
+
+    Raise CertificateError if it proves neither.
+    """
+    start, left = time.perf_counter(), MAX_WORK
+
+    def spend(work: int) -> None:
+        nonlocal left
+        left -= work
+        if left < 0:
+            raise MalformedCertificate(f"the certificate is past the work limit of {MAX_WORK:,} products")
+
+    # An object is read back from its text, so that only what the format can say reaches the rules.
+    certificate = Certificate.from_json(certificate.to_json() if isinstance(certificate, Certificate) else certificate)
+    if certificate.digest != problem.digest:
+        raise CertificateError("the certificate is for another problem: the digests differ")
+    checker = Checker(problem, spend)
+    for support in certificate.claims:
+        checker.accept(support)
+    if certificate.refutation is not None:
+        checker.refute(certificate.refutation)
+    elif missing := checker.ledger.open_goals():
+        raise CertificateError(f"the certificate does not prove {checker.ledger.title(missing[0])}")
+    return checker.ledger.result(time.perf_counter() - start)
+
+
+class Checker:
+    """Judges evidence one claim at a time, and enters in its ledger only what it accepts."""
+
+    def __init__(self, problem: Problem, spend: Spend) -> None:
+        self.model = problem.model
+        self.groups = groups_of(self.model)
+        self.ledger = Ledger(problem, self.groups)
+        self._spend = spend
+        self.requirements = {requirement.name: requirement.polys for requirement in self.model.requirements}
+        self._group_of = {state: number for number, group in enumerate(self.groups) for state in group.states}
+
+    def groups_around(self, poly: Poly) -> list[int]:
+        """Return the numbers of the groups that have a state of a requirement's polynomial."""
+        return sorted({self._group_of[state] for state in states_in([poly])})
+
+    def facts_of(self, numbers: Iterable[int]) -> dict[str, Fact]:
+        return {name: fact for number in numbers for name, fact in self.groups[number].facts.items()}
+
+    def accept(self, support: cert.Support) -> None:
+        """Enter a claim as proved, or raise CertificateError."""
+        if isinstance(support, cert.Required):
+            goal = Goal(REQUIREMENT, support.name)
+        else:
+            names = {cert.Nonempty: NONEMPTY, cert.Filter: FILTER, cert.Invariant: INVARIANT}
+            goal = Goal(names[type(support)], support.group)
+        if goal not in self.ledger.goals or goal in self.ledger.proved:
+            raise CertificateError(f"the certificate has a {goal.claim} claim that is repeated or not the problem's")
+        try:
+            self._check_support(support)
+        except MalformedCertificate:
+            raise
+        except CertificateError as error:
+            raise CertificateError(f"{self.ledger.title(goal)}: {error}") from None
+        self.ledger.proved[goal] = support
+
+    def _check_support(self, support: cert.Support) -> None:
+        if isinstance(support, cert.Required):
+            polys = self.requirements[support.name]
+            if len(support.proofs) != len(polys):
+                raise CertificateError("it needs one proof for each of its inequalities")
+            for poly, proof in zip(polys, support.proofs):
+                check_proof(Statement(self.facts_of(self.groups_around(poly)), (Fact(-poly, GT),)), proof, self._spend)
+            return
+        group = self.groups[support.group]
+        if isinstance(support, cert.Nonempty):
+            Enclosure(support.point, self._spend).require(group.facts.values())
+        elif isinstance(support, cert.Filter):
+            check_strategy(group.facts, input_rows(group, FILTER), support.inputs, self._spend)
+        else:
+            self._check_invariant(group, support)
+
+    def _check_invariant(self, group: Group, support: cert.Invariant) -> None:
+        rule, inputs = support.rule, support.inputs
+        if rule not in (cert.REGULAR, cert.STRICT, cert.COMPARISON):
+            raise CertificateError(f"there is no rule {rule!r:.40}")
+        if rule == cert.REGULAR:
+            if support.directions is None:
+                raise CertificateError("the set is not shown to be regular")
+            check_strategy(group.facts, direction_rows(group, len(self.model.states)), support.directions, self._spend)
+        if inputs is None:
+            if rule != cert.REGULAR or Goal(FILTER, support.group) not in self.ledger.proved:
+                raise CertificateError("the boundary condition has no proof")
+            return
+        rows = check_strategy(group.facts, input_rows(group, INVARIANT, rule == cert.STRICT), inputs, self._spend)
+        if rule == cert.COMPARISON:
+            if not all(isinstance(step, cert.Fix) for step in inputs.steps):
+                raise CertificateError("comparison needs a polynomial input")
+            for row, own in failures(row for row in rows if row.label.startswith(BARRIER)):
+                if not holds_outside(Statement(group.facts, own), inputs.proofs[row.label]):
+                    raise CertificateError("comparison needs the derivative itself, with no multiplier")
+
+    def refute(self, refutation: cert.Refutation) -> None:
+        """Enter a claim as false, or raise CertificateError.
+
+        A point need only be safe in its own groups: each other group has a point too, or the safe set is empty.
+        """
+        if isinstance(refutation, cert.Empty):
+            check_proof(Statement(self.facts_of(range(len(self.groups))), ()), refutation.proof, self._spend)
+        else:
+            facts = self._breach(refutation) if isinstance(refutation, cert.Breach) else self._conflict(refutation)
+            Enclosure(refutation.point, self._spend).require(facts)
+        self.ledger.refutation = refutation
+
+    def _breach(self, breach: cert.Breach) -> list[Fact]:
+        polys = self.requirements.get(breach.name, ())
+        if breach.part not in range(len(polys)):
+            raise CertificateError("the counterexample is to a requirement that the problem does not have")
+        return [*self.facts_of(self.groups_around(polys[breach.part])).values(), Fact(-polys[breach.part], GT)]
+
+    def _conflict(self, conflict: cert.Conflict) -> list[Fact]:
+        if conflict.claim not in (INVARIANT, FILTER) or Goal(conflict.claim, conflict.group) not in self.ledger.goals:
+            raise CertificateError("the counterexample is to a claim that the problem does not have")
+        group = self.groups[conflict.group]
+        return [
+            *group.facts.values(),
+            *conflict_facts(input_rows(group, conflict.claim), conflict.weights, self._spend),
+        ]
+
+    def judge_state(self, state: Sequence[Fraction]) -> None:
+        """Enter whether the caller's state is in the safe set."""
+        self.ledger.state = state
+        self.ledger.state_in_doubt = True
+        enclosure = Enclosure(cert.Point({variable(i): value for i, value in enumerate(state)}), self._spend)
+        facts = self.facts_of(range(len(self.groups)))
+        unmet = {name: enclosure.value(fact.poly) for name, fact in facts.items() if not enclosure.meets(fact)}
+        self.ledger.state_violations = [name for name, ball in unmet.items() if abs(ball.centre) > ball.radius]
+        self.ledger.state_in_doubt = bool(unmet)

@@ -1,0 +1,87 @@
+"""Checks that a set is empty: identities, joined by case splits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import lcm
+
+from cbf_verify.problem.polynomial import Poly
+from cbf_verify.proof.certificate import CertificateError, Identity, Proof, Split, Term
+from cbf_verify.proof.intervals import taylor_bounds
+from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, Statement, product
+
+MAX_TAYLOR_ORDER = 16
+MAX_TAYLOR_CENTRE = 2**20
+
+
+def check_proof(statement: Statement, proof: Proof | None, spend: Spend) -> None:
+    """Raise CertificateError unless the proof shows that no state meets the statement's facts."""
+    if proof is None:
+        raise CertificateError("a case has no proof")
+    if isinstance(proof, Identity):
+        _check_identity(statement, proof, spend)
+    elif isinstance(proof, Split):
+        check_proof(statement.given(Fact(proof.poly, GT)), proof.above, spend)
+        check_proof(statement.given(Fact(-proof.poly, GE)), proof.rest, spend)
+    else:
+        if proof.order not in range(2, MAX_TAYLOR_ORDER + 1, 2) or proof.state < 0:
+            raise CertificateError(f"a Taylor bound needs a state and an even order from 2 to {MAX_TAYLOR_ORDER}")
+        if abs(proof.centre) > MAX_TAYLOR_CENTRE or proof.centre.denominator > 2**64:
+            raise CertificateError("the centre of a Taylor bound is too large or too fine")
+        spend(20_000)
+        check_proof(statement.given(*taylor_bounds(proof.state, proof.centre, proof.order)), proof.then, spend)
+
+
+def _check_identity(statement: Statement, identity: Identity, spend: Spend) -> None:
+    """At a point of the set every term is >= 0, one is > 0 and every multiple is 0, so their sum is not 0."""
+    if not any(_is_positive(statement, term) for term in identity.terms):
+        raise CertificateError("an identity has no term that is strictly positive")
+    if _total(list(_parts(statement, identity, spend)), spend):
+        raise CertificateError("an identity does not hold")
+
+
+def _parts(statement: Statement, identity: Identity, spend: Spend) -> Iterator[Poly]:
+    for term in identity.terms:
+        if any(weight < 0 for weight, _ in term.squares):
+            raise CertificateError("a square has a negative weight")
+        part = _total([product(root, root, spend) * weight for weight, root in term.squares], spend)
+        for ref in term.factors:
+            part = product(part, _fact(statement, ref).poly, spend)
+        yield part
+    for ref, multiplier in identity.multiples:
+        fact = _fact(statement, ref)
+        if fact.relation != EQ:
+            raise CertificateError("an inequality is used as an equality")
+        yield product(multiplier, fact.poly, spend)
+
+
+def _is_positive(statement: Statement, term: Term) -> bool:
+    strict = all(_fact(statement, ref).relation == GT for ref in term.factors)
+    return strict and any(weight > 0 and root and root.is_constant for weight, root in term.squares)
+
+
+def _fact(statement: Statement, ref: Ref) -> Fact:
+    fact = statement.fact(ref)
+    if fact is None:
+        raise CertificateError(f"an identity uses {ref!r:.60}, which is not a fact of its case")
+    return fact
+
+
+def _total(parts: list[Poly], spend: Spend) -> Poly:
+    den, size = 1, sum(len(part.terms) for part in parts)
+    for part in parts:
+        den = lcm(den, part.den)
+        if den.bit_length() > 1024:
+            spend(den.bit_length() // 64)
+    spend(size * (1 + den.bit_length() // 512))
+    return Poly.sum(parts)
+
+
+def holds_outside(statement: Statement, proof: Proof | None) -> bool:
+    """Tell whether an accepted proof is one identity in which the last fact occurs bare, with no multiplier."""
+    if not isinstance(proof, Identity):
+        return False
+    goal = len(statement.own) - 1
+    uses = [term for term in proof.terms if goal in term.factors]
+    bare = all(term.factors == (goal,) and all(root.is_constant for _, root in term.squares) for term in uses)
+    return bare and any(_is_positive(statement, term) for term in uses)
