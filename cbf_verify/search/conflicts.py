@@ -1,0 +1,55 @@
+"""Where elimination is too large: conditions for a few rows to conflict, with the Farkas weights as variables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, combinations, islice
+
+from cbf_verify.problem.model import variable
+from cbf_verify.problem.polynomial import ONE, Poly
+from cbf_verify.proof.claims import connected
+from cbf_verify.proof.rows import Row, conflict_facts
+from cbf_verify.proof.statement import GE, Fact
+from cbf_verify.search.session import Session
+from cbf_verify.search.witness import row_states
+
+_WEIGHTS = 3 * 10**8
+"""States numbered from this one stand for the weights."""
+
+_SUBSETS_BY_EFFORT = (0, 6, 6, 40, 40, 300)
+
+
+def subset_cases(
+    rows: Sequence[Row], effort: int, session: Session
+) -> Iterator[tuple[dict[str, Poly], tuple[Fact, ...]]]:
+    """Yield weights and conditions for small linked sets of rows, each taken with the limits on its inputs."""
+    limits = [row for row in rows if not row.guard and not row_states(row)]
+    others = [row for row in rows if row.guard or row_states(row)]
+    most = _SUBSETS_BY_EFFORT[min(effort, len(_SUBSETS_BY_EFFORT) - 1)]
+    families = connected([(row, row.gains) for row in limits])
+    subsets = chain.from_iterable(islice(_linked(others, size), most) for size in range(1, 5))
+    for subset in chain(subsets, [tuple(others)] if 4 < len(others) <= 12 else [], [()] if limits else []):
+        inputs = {j for row in subset for j in row.gains}
+        bounds = [
+            row for family in families if not subset or any(inputs & r.gains.keys() for r in family) for row in family
+        ]
+        chosen = [*subset, *bounds]
+        weights = {row.label: Poly.variable(variable(_WEIGHTS + k)) for k, row in enumerate(chosen)}
+        weights[chosen[0].label] = ONE if subset else weights[chosen[0].label]
+        *facts, negative = conflict_facts(chosen, weights, session.spend)
+        yield weights, (*facts, Fact(negative.poly, GE) if chosen[0].strict else negative)
+
+
+def _linked(rows: Sequence[Row], size: int) -> Iterator[tuple[Row, ...]]:
+    """Yield sets of rows that their inputs link, with one of each make-up first."""
+    seen: set[tuple[tuple[int, int], ...]] = set()
+    later = []
+    for subset in islice(combinations(rows, size), 3000):
+        if len(connected([(row, row.gains) for row in subset])) == 1:
+            make_up = tuple(sorted((len(row.drift.terms), len(row.gains)) for row in subset))
+            if make_up in seen:
+                later.append(subset)
+            else:
+                seen.add(make_up)
+                yield subset
+    yield from later

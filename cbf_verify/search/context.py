@@ -1,0 +1,51 @@
+"""The facts of a safe set, indexed so that a statement about a few states takes only the facts near them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from cbf_verify.problem.model import VALUE, kind_of, state_of, variable
+from cbf_verify.proof.claims import states_in
+from cbf_verify.proof.statement import Fact
+
+_WIDEST = 40
+
+
+class Context:
+    def __init__(self, facts: Mapping[str, Fact]) -> None:
+        self.facts = facts
+        self.states = {name: states_in([fact.poly]) for name, fact in facts.items()}
+        self._rank = {name: k for k, name in enumerate(facts)}
+        self._touching: dict[int, list[str]] = {}
+        self._by_ends: dict[tuple[int, int], list[str]] = {}
+        for name, states in self.states.items():
+            self._by_ends.setdefault((min(states, default=-1), max(states, default=-1)), []).append(name)
+            for state in states:
+                self._touching.setdefault(state, []).append(name)
+
+    def within(self, states: frozenset[int]) -> list[str]:
+        """Return the facts that involve no other states."""
+        if len(states) ** 2 > len(self.facts):
+            return [name for name, own in self.states.items() if own <= states]
+        ends = [(-1, -1), *((a, b) for a in states for b in states if a <= b)]
+        return self._ordered(n for pair in ends for n in self._by_ends.get(pair, ()) if self.states[n] <= states)
+
+    def around(self, states: frozenset[int]) -> list[str]:
+        """Return all the facts if they are few, and otherwise those that bring in the fewest other states."""
+        if len(self.facts) <= _WIDEST:
+            return list(self.facts)
+        near = {name for state in states for name in self._touching.get(state, ())}
+        nearest = sorted(near, key=lambda name: (len(self.states[name] - states), self._rank[name]))
+        return self._ordered({*self.within(states), *nearest[: _WIDEST // 2]})
+
+    def _ordered(self, names: Iterable[str]) -> list[str]:
+        return sorted(names, key=self._rank.__getitem__)
+
+
+def canonical(facts: Sequence[Fact]) -> tuple[tuple[Fact, ...], dict[int, int]]:
+    """Number the states from 0, so that members of a fleet pose the same facts. Return the way back too."""
+    variables = frozenset().union(*(fact.poly.variables for fact in facts))
+    rank = {state: k for k, state in enumerate(sorted({state_of(v) for v in variables}))}
+    forward = {v: variable(rank[state_of(v)], kind_of(v)) for v in variables}
+    back = {variable(k, kind): variable(state, kind) for state, k in rank.items() for kind in range(VALUE, VALUE + 3)}
+    return tuple(Fact(poly.rename(forward), relation) for poly, relation in facts), back

@@ -1,0 +1,80 @@
+"""Finds a point that meets a list of facts: a counterexample, or a safe state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import islice
+
+from cbf_verify.problem.model import COSINE, SINE, VALUE, variable
+from cbf_verify.proof.certificate import Point
+from cbf_verify.proof.points import circle
+from cbf_verify.proof.statement import Fact
+from cbf_verify.search import presolve
+from cbf_verify.search.confirm import Confirmer, Values
+from cbf_verify.search.descent import Effort, Field, candidates, tied_angles
+from cbf_verify.search.frames import Frame, frames
+from cbf_verify.search.session import Session
+
+EFFORTS = {
+    1: Effort(starts=24, decades=3, steps=14, cooling=0.35),
+    3: Effort(starts=96, decades=8, steps=45, cooling=0.45),
+    5: Effort(starts=400, decades=14, steps=110, cooling=0.72),
+}
+_CONFIRMATIONS = 4
+
+
+class Falsifier:
+    """With `relaxed`, a sine and cosine are any point of the circle, whatever the angle."""
+
+    def __init__(self, facts: Sequence[Fact], session: Session, relaxed: bool = False) -> None:
+        self._session = session
+        self._tied = frozenset() if relaxed else tied_angles(facts)
+        self._fixed = {variable(state, kind) for state in self._tied for kind in (VALUE, SINE, COSINE)}
+        circles = {circle(state) for state in self._tied}
+        self._reduced = presolve.reduce([fact for fact in facts if fact not in circles], session.spend, self._fixed)
+        self._done = 0
+        self._found: Point | None = None
+
+    @cached_property
+    def _fields(self) -> list[tuple[Frame, Field]]:
+        facts = self._reduced.facts
+        return [(frame, Field(frame.facts(facts), self._tied)) for frame in frames(facts, self._fixed)]
+
+    def find(self, effort: int) -> Point | None:
+        """Run the searches up to this effort that have not been run. The checker accepts what is returned."""
+        for level in EFFORTS:
+            if self._found is None and self._done < level <= effort:
+                self._done, self._found = level, self._search(level)
+        return self._found
+
+    def guess(self, effort: int) -> Values | None:
+        """Return a point that seems to meet the facts, unconfirmed and perhaps without some variables."""
+        if not self._reduced.facts or any(fact.poly.is_constant for fact in self._reduced.facts):
+            return None if self._reduced.facts else Confirmer(self._reduced, {}, {}, (), self._session).solved({})
+        frame, field = self._fields[0]
+        for found in candidates(field, EFFORTS[effort], 0, self._session):
+            near = _unscaled(frame, field, found.tolist())
+            return Confirmer(self._reduced, near, frame.scale, self._tied, self._session).solved(near)
+        return None
+
+    def _search(self, level: int) -> Point | None:
+        if any(fact.poly.is_constant for fact in self._reduced.facts):
+            return None
+        if not self._reduced.facts:
+            return Confirmer(self._reduced, {}, {}, self._tied, self._session).point()
+        for frame, field in self._fields[: 1 if level == 1 else None]:
+            for found in islice(candidates(field, EFFORTS[level], level, self._session), _CONFIRMATIONS):
+                near = _unscaled(frame, field, found.tolist())
+                scale = {
+                    v: frame.scale.get(v, Fraction(1)) * 2 ** int(abs(y)).bit_length()
+                    for v, y in zip(field.order, found)
+                }
+                if point := Confirmer(self._reduced, near, scale, self._tied, self._session).point():
+                    return point
+        return None
+
+
+def _unscaled(frame: Frame, field: Field, point: Sequence[float]) -> Values:
+    return {v: frame.shift.get(v, 0) + frame.scale.get(v, 1) * Fraction(y) for v, y in zip(field.order, point)}

@@ -1,0 +1,147 @@
+"""One search for each claim. `attempt` goes on from where the last effort stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from cbf_verify.problem.model import VALUE, kind_of, state_of, variable
+from cbf_verify.proof import certificate as cert
+from cbf_verify.proof.checker import Checker
+from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, direction_rows, input_rows, states_in
+from cbf_verify.proof.ledger import Goal
+from cbf_verify.proof.statement import GT, Fact
+from cbf_verify.search.cases import Case
+from cbf_verify.search.confirm import accepted
+from cbf_verify.search.context import Context
+from cbf_verify.search.session import Session
+from cbf_verify.search.strategies import Plan
+
+Evidence = cert.Support | cert.Refutation
+
+
+def _safe_values(checker: Checker, groups: list[int]) -> dict[int, Fraction] | None:
+    """Return the known safe values of these groups, if they all are known and rational."""
+    values: dict[int, Fraction] = {}
+    for number in groups:
+        support = checker.ledger.proved.get(Goal(NONEMPTY, number))
+        if not isinstance(support, cert.Nonempty) or support.point.box:
+            return None
+        values |= support.point.values
+    return values
+
+
+class GroupSearch:
+    """The claims about one group. `irregular` is a point where the gradients cancel, once one is seen."""
+
+    def __init__(self, checker: Checker, number: int, session: Session) -> None:
+        self.checker, self.number, self.session = checker, number, session
+        self.group = checker.groups[number]
+        self.context = Context(self.group.facts)
+        self.irregular: cert.Point | None = None
+
+    def attempt(self, claim: str, effort: int) -> Evidence | None:
+        return {NONEMPTY: self._nonempty, FILTER: self._filter, INVARIANT: self._invariant}[claim](effort)
+
+    def _nonempty(self, effort: int) -> Evidence | None:
+        facts = list(self.group.facts.values())
+        for point in self._guesses() if effort <= 1 else ():
+            if accepted(point, facts, self.session):
+                return cert.Nonempty(self.number, point)
+        scopes = sorted(set(self.context.states.values()), key=lambda states: (len(states), sorted(states)))
+        whole = Case(self.context, (), self.session, self.group.states)
+        proof = whole.prove(0)
+        if proof is None and (found := whole.falsify(effort)):
+            self.session.memory[NONEMPTY, len(self.group.states)] = (sorted(self.group.states), found)
+            return cert.Nonempty(self.number, found)
+        for case in [*(Case(self.context, (), self.session, states) for states in scopes[: effort * 4]), whole]:
+            proof = proof or case.prove(effort)
+        return cert.Empty(proof) if proof else None
+
+    def _guesses(self) -> Iterator[cert.Point]:
+        """Yield the caller's state, the last like group's point, the origin, and points at rest ever further out."""
+        facts, states = list(self.group.facts.values()), sorted(self.group.states)
+        if self.checker.ledger.state is not None:
+            yield cert.Point({variable(i): self.checker.ledger.state[i] for i in states})
+        if known := self.session.memory.get((NONEMPTY, len(states))):
+            renamed = dict(zip(known[0], states))
+            yield cert.Point({variable(renamed[state_of(v)], kind_of(v)): x for v, x in known[1].values.items()})
+        origin = {variable(i): Fraction(0) for i in states}
+        yield cert.Point(origin)
+        angles = {state_of(v) for fact in facts for v in fact.poly.variables if kind_of(v) != VALUE}
+        moving = sorted(states_in(barrier.levels[0] for barrier in self.group.barriers) - angles)
+        spots = np.random.default_rng(0).permutation(len(moving)) + 1
+        for size in (1, 8, 64, 512, 4096):
+            yield cert.Point(origin | {variable(i): Fraction(size * int(spot)) for i, spot in zip(moving, spots)})
+
+    def _filter(self, effort: int) -> Evidence | None:
+        if strategy := self._filter_plan.prove(effort):
+            return cert.Filter(self.number, strategy)
+        return self._conflict(FILTER, self._filter_plan, effort)
+
+    def _invariant(self, effort: int) -> Evidence | None:
+        implied = Goal(FILTER, self.number) in self.checker.ledger.proved and not self.session.paper
+        if not self.session.paper and (resting := self._comparison_plan.prove(0)):
+            return cert.Invariant(self.number, cert.COMPARISON, resting)
+        inputs = None if implied else self._boundary_plan.prove(effort)
+        if not implied and inputs is None:
+            return self._conflict(INVARIANT, self._boundary_plan, effort)
+        if self.irregular is None:
+            if directions := self._direction_plan.prove(effort):
+                return cert.Invariant(self.number, cert.REGULAR, inputs, directions)
+            if found := self._direction_plan.falsify(effort, _safe_values(self.checker, [self.number])):
+                self.irregular = found[1]
+        if self.session.paper or (effort < 2 and self.irregular is None):
+            return None
+        if strategy := self._strict_plan.prove(effort):
+            return cert.Invariant(self.number, cert.STRICT, strategy)
+        strategy = self._comparison_plan.prove(effort)
+        return cert.Invariant(self.number, cert.COMPARISON, strategy) if strategy else None
+
+    def _conflict(self, claim: str, plan: Plan, effort: int) -> cert.Conflict | None:
+        found = plan.falsify(effort, _safe_values(self.checker, [self.number]))
+        return cert.Conflict(claim, self.number, *found) if found else None
+
+    @cached_property
+    def _filter_plan(self) -> Plan:
+        return Plan(input_rows(self.group, FILTER), self.context, self.session)
+
+    @cached_property
+    def _boundary_plan(self) -> Plan:
+        return Plan(input_rows(self.group, INVARIANT), self.context, self.session, paper=self.session.paper)
+
+    @cached_property
+    def _strict_plan(self) -> Plan:
+        return Plan(input_rows(self.group, INVARIANT, strict=True), self.context, self.session)
+
+    @cached_property
+    def _comparison_plan(self) -> Plan:
+        return Plan(input_rows(self.group, INVARIANT), self.context, self.session, polynomial=True)
+
+    @cached_property
+    def _direction_plan(self) -> Plan:
+        return Plan(direction_rows(self.group, len(self.checker.model.states)), self.context, self.session)
+
+
+class RequirementSearch:
+    def __init__(self, checker: Checker, name: str, session: Session) -> None:
+        self.checker, self.name = checker, name
+        self.cases = []
+        for poly in checker.requirements[name]:
+            groups = checker.groups_around(poly)
+            key = (Context, *groups)
+            if key not in session.memory:
+                session.memory[key] = Context(checker.facts_of(groups))
+            self.cases.append((groups, Case(session.memory[key], (Fact(-poly, GT),), session)))
+
+    def attempt(self, _claim: str, effort: int) -> Evidence | None:
+        proofs = []
+        for part, (groups, case) in enumerate(self.cases):
+            if proof := case.prove(effort):
+                proofs.append(proof)
+            elif point := case.falsify(effort, _safe_values(self.checker, groups)):
+                return cert.Breach(self.name, part, point)
+        return cert.Required(self.name, tuple(proofs)) if len(proofs) == len(self.cases) else None

@@ -1,0 +1,43 @@
+"""Pond and Hale's two programs as they state them, for `--method paper`: no presolve, and no other form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from cbf_verify.proof.certificate import Identity
+from cbf_verify.proof.claims import Group
+from cbf_verify.proof.statement import EQ, Fact
+from cbf_verify.search import cones, forms
+from cbf_verify.search.frames import frames
+from cbf_verify.search.presolve import renumbered
+from cbf_verify.search.session import DSOS, Session
+
+LADDER = {1: [(1, 1)], 2: [(1, 0), (2, 1)], 3: [(2, 0), (2, 2)], 4: [(3, 1)], 5: [(3, 0), (3, 2)], 6: [(4, 1), (4, 2)]}
+"""By effort: the degree of the monomial basis and the exponent a."""
+
+_MAX_BASIS = 130
+
+
+def prove_boundary(own: Sequence[Fact], effort: int, session: Session) -> Identity | None:
+    """Pose Theorem 3's programs of this effort for the equalities and the claim, which is the last fact."""
+    used = [k for k, fact in enumerate(own) if fact.relation == EQ or k == len(own) - 1]
+    facts = [own[k] for k in used]
+    shape = tuple(frozenset(fact.poly.terms) for fact in facts)
+    for degree, exponent in LADDER.get(effort, ()):
+        if forms.basis_size(forms.variables_of(facts), degree) > _MAX_BASIS:
+            continue
+        # Members of a fleet start in the same frame, so that one's support suits the next.
+        frame = (effort == 1 and session.memory.get(("frame", shape))) or next(frames(facts))
+        session.memory["frame", shape] = frame
+        program = forms.theorem_3(frame.facts(facts), degree, exponent)
+        if solution := cones.solve(program, session.cone or DSOS, session):
+            return renumbered(frame.restore(solution.identity()), used)
+    return None
+
+
+def prove_empty(groups: Sequence[Group], session: Session) -> Identity | None:
+    """Pose Theorem 4's program. A solution proves the safe set empty; the lack of one proves nothing."""
+    names = {name: k for k, name in enumerate(name for group in groups for name in group.facts)}
+    numbered = [[(names[name], fact) for name, fact in group.facts.items()] for group in groups]
+    solution = cones.solve(forms.theorem_4(numbered, 1), session.cone or DSOS, session)
+    return renumbered(solution.identity(), list(names)) if solution else None

@@ -1,0 +1,132 @@
+"""Shrinks a list of facts by solving equalities for variables, and carries answers back."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from cbf_verify.problem.polynomial import ONE, Poly
+from cbf_verify.proof.certificate import Identity, Term
+from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, product
+from cbf_verify.search.exact import divide
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Fact number `index` reads `equation` == 0 once the earlier variables are gone, and gives `variable`."""
+
+    index: int
+    variable: int
+    equation: Poly
+
+    @property
+    def value(self) -> Poly:
+        return Poly.variable(self.variable) - self.equation * (1 / self.equation.coefficient((self.variable,)))
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """`facts[k]` is `original[kept[k]]` without the solved variables. The two sets have the same points."""
+
+    original: Sequence[Fact]
+    facts: tuple[Fact, ...]
+    kept: tuple[int, ...]
+    solved: tuple[Solved, ...]
+
+    def quotients(self, poly: Poly, count: int | None = None) -> tuple[list[Poly], Poly]:
+        """Divide by the first `count` solved equations in turn."""
+        found = []
+        for step in self.solved[:count]:
+            quotient, poly = divide(poly, step.equation, (step.variable,))
+            found.append(quotient)
+        return found, poly
+
+    def lift(self, identity: Identity, spend: Spend) -> Identity:
+        """Turn a proof about `facts` into one about `original`."""
+        lifted = renumbered(identity, self.kept)
+        if not self.solved:
+            return lifted
+        parts = [product(multiplier, self.original[int(ref)].poly, spend) for ref, multiplier in lifted.multiples]
+        for term in lifted.terms:
+            factors = [self.original[int(ref)].poly for ref in term.factors]
+            if any(step.variable in factor.variables for factor in factors for step in self.solved):
+                part = Poly.sum(product(root, root, spend) * weight for weight, root in term.squares)
+                whole = reduced = ONE
+                for factor in factors:
+                    whole, reduced = product(whole, factor, spend), reduced * self.quotients(factor)[1]
+                parts.append(product(part, whole - reduced, spend))
+        owed = self.quotients(Poly.sum(parts))[0]
+        multiples = list(lifted.multiples)
+        for place in reversed(range(len(self.solved))):
+            if owed[place]:
+                index = self.solved[place].index
+                multiples.append((index, -owed[place]))
+                for earlier, quotient in enumerate(self.quotients(self.original[index].poly, place)[0]):
+                    owed[earlier] -= owed[place] * quotient
+        return Identity(lifted.terms, tuple(multiples))
+
+
+def renumbered(identity: Identity, refs: Sequence[Ref]) -> Identity:
+    """Replace each position k that an identity refers to by refs[k]."""
+    return Identity(
+        tuple(Term(tuple(refs[int(k)] for k in term.factors), term.squares) for term in identity.terms),
+        tuple((refs[int(k)], multiplier) for k, multiplier in identity.multiples),
+    )
+
+
+def reduce(facts: Sequence[Fact], spend: Spend, keep: Collection[int] = ()) -> Reduced:
+    """Solve for variables not in `keep` while that does not raise the degree, and drop facts that add nothing."""
+    current = dict(enumerate(facts))
+    solved: list[Solved] = []
+    while step := _next_step(current, keep):
+        solved.append(step)
+        values = {step.variable: step.value}
+        spend(sum(len(fact.poly.terms) for fact in current.values()) * len(step.equation.terms))
+        current = {k: Fact(f.poly.substitute(values), f.relation) for k, f in current.items() if k != step.index}
+    strongest: dict[Poly, int] = {}
+    for k in sorted(current, key=lambda k: (EQ, GT, GE).index(current[k].relation)):
+        poly, relation = current[k]
+        if poly.is_constant and current[k].admits(poly.coefficient()):
+            continue
+        key = poly.primitive()
+        twin = strongest.get(key)
+        if twin is None or (relation == GT and current[twin].relation == EQ):
+            strongest[key if twin is None else key * 2] = k
+            if relation == EQ:
+                strongest[-key] = k
+    kept = tuple(sorted(set(strongest.values())))
+    return Reduced(facts, tuple(current[k] for k in kept), kept, tuple(solved))
+
+
+def _next_step(facts: dict[int, Fact], keep: Collection[int]) -> Solved | None:
+    equalities = [(poly.degree, len(poly.terms), k) for k, (poly, relation) in facts.items() if relation == EQ]
+    for degree, _, k in sorted(equalities):
+        poly = facts[k].poly
+        options = [v for v in _isolated(poly) if v not in keep]
+        if options and degree > 1:
+            others = [fact.poly for j, fact in facts.items() if j != k]
+            limit = max([degree, *(other.degree for other in others)])
+            monomials = [m for other in others for m in other.terms]
+            options = [v for v in options if all(len(m) + m.count(v) * (degree - 1) <= limit for m in monomials)]
+        if options:
+            return Solved(k, max(options, key=lambda v: (abs(poly.terms[(v,)]), v)), poly)
+    return None
+
+
+def _isolated(poly: Poly) -> list[int]:
+    """Return the variables that occur in one term only, and alone in it."""
+    counts = Counter(v for monomial in poly.terms for v in monomial)
+    return [m[0] for m in poly.terms if len(m) == 1 and counts[m[0]] == 1]
+
+
+def binding(facts: Sequence[Fact]) -> list[int]:
+    """Return the positions of the facts that are not met for free, by a variable that no other fact has."""
+    alive = list(range(len(facts)))
+    while True:
+        counts = Counter(v for k in alive for v in facts[k].poly.variables)
+        private = [k for k in alive if any(counts[v] == 1 for v in facts[k].poly.variables)]
+        free = {k for k in private if any(counts[v] == 1 for v in _isolated(facts[k].poly))}
+        if not free:
+            return alive
+        alive = [k for k in alive if k not in free]

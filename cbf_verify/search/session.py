@@ -1,0 +1,40 @@
+"""What one verification shares between its methods: the clock, the options and the log of programs."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from cbf_verify.proof.result import Program
+
+DSOS, SDSOS, SOS = "dsos", "sdsos", "sos"
+_PRODUCTS_PER_SECOND = 5e6
+
+
+class OutOfTime(Exception):
+    """The timeout has passed."""
+
+
+@dataclass
+class Session:
+    """`cone` is None when the search may choose. `memory` lets one member of a fleet reuse another's work."""
+
+    deadline: float
+    cone: str | None = None
+    paper: bool = False
+    progress: Callable[[str], None] | None = None
+    programs: list[Program] = field(default_factory=list)
+    memory: dict[Any, Any] = field(default_factory=dict)
+
+    def seconds_left(self) -> float:
+        left = self.deadline - time.perf_counter()
+        if left <= 0:
+            raise OutOfTime
+        return left
+
+    def spend(self, work: int = 0) -> None:
+        """Stop the search if there is no time for this many more products of terms."""
+        if time.perf_counter() + work / _PRODUCTS_PER_SECOND > self.deadline:
+            raise OutOfTime

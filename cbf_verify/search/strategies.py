@@ -1,0 +1,259 @@
+"""Decides whether one input can always meet a list of rows.
+
+Rows that share no input are settled apart. Elimination is exact, so each of its cases is either proved or yields a
+counterexample, but their number grows fast. Where it is large, a witness input or direction is sought instead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+from cbf_verify.problem.polynomial import ONE, ZERO, Poly
+from cbf_verify.proof import rows as rules
+from cbf_verify.proof.certificate import Discard, Eliminate, Fix, Point, Proof, Push, Step, Strategy
+from cbf_verify.proof.claims import connected
+from cbf_verify.proof.rows import Row
+from cbf_verify.proof.statement import Fact
+from cbf_verify.search import witness
+from cbf_verify.search.cases import Case
+from cbf_verify.search.conflicts import subset_cases
+from cbf_verify.search.context import Context
+from cbf_verify.search.session import DSOS, SOS, Session
+
+_FEW_CASES = 10
+_CASES_BY_EFFORT = (_FEW_CASES, _FEW_CASES, 40, 150, 600)
+
+WITNESSES = {
+    1: [(0, DSOS, 300), (1, DSOS, 100_000)],
+    2: [(1, SOS, 500)],
+    3: [(2, DSOS, 3000)],
+    4: [(2, SOS, 600), (3, DSOS, 3000)],
+    5: [(3, SOS, 900)],
+}
+"""By effort: the degree of the input, the cone, and the most monomials that the program may have."""
+
+
+class Plan:
+    """A search for a strategy that keeps what it has found between efforts.
+
+    With `polynomial`, only a polynomial input with bare proofs will do. With `paper`, only Theorem 3 may prove a case.
+    """
+
+    def __init__(
+        self, rows: Sequence[Row], context: Context, session: Session, *, polynomial: bool = False, paper: bool = False
+    ) -> None:
+        parts = connected([(row, row.gains) for row in rows])
+        self._parts = [_Part(part, context, session, polynomial, paper) for part in parts]
+
+    def prove(self, effort: int) -> Strategy | None:
+        found = []
+        for part in self._parts:
+            strategy = part.prove(effort)
+            if strategy is None:
+                return None
+            found.append(strategy)
+        steps = tuple(step for strategy in found for step in strategy.steps)
+        return Strategy(steps, {label: proof for strategy in found for label, proof in strategy.proofs.items()})
+
+    def falsify(self, effort: int, elsewhere: Mapping[int, Fraction] | None) -> tuple[dict[str, Poly], Point] | None:
+        """Return a safe point where no input will do, and the weights of the rows that show it."""
+        for part in self._parts:
+            for weights, case in part.suspects(effort):
+                if case.prove(min(effort, 1)) is None and (point := case.falsify(effort, elsewhere)):
+                    return weights, point
+        return None
+
+
+class _Part:
+    """Rows that are linked by their inputs."""
+
+    def __init__(self, rows: list[Row], context: Context, session: Session, polynomial: bool, paper: bool) -> None:
+        self.rows, self.context, self.session, self.polynomial, self.paper = rows, context, session, polynomial, paper
+        self._strategy: Strategy | None = None
+        self._cases: dict[tuple[Fact, ...], Case] = {}
+        self._eliminations: dict[int, tuple[list[Step], list[Row]] | None] = {}
+        self._witnessed = 0
+
+    def prove(self, effort: int) -> Strategy | None:
+        if self._strategy is None:
+            self._strategy = next(filter(None, (tactic(effort) for tactic in self._tactics(effort))), None)
+        return self._strategy
+
+    def _tactics(self, effort: int) -> Iterator[Callable[[int], Strategy | None]]:
+        if self.paper:
+            yield self._by_elimination
+        elif self.polynomial:
+            yield from (self._at_rest, self._by_witness)
+        elif effort < 3 and self._eliminated(0):
+            yield from (self._at_rest, self._by_elimination)
+        else:
+            yield from (self._at_rest, self._by_witness, self._by_elimination)
+
+    def suspects(self, effort: int) -> Iterator[tuple[dict[str, Poly], Case]]:
+        """Yield cases whose points are counterexamples, each with its weights."""
+        if self._strategy is not None:
+            return
+        if eliminated := self._eliminated(effort):
+            yield from ((_weights(row, ONE), self._case(own)) for row, own in rules.failures(eliminated[1]))
+        else:
+            yield from ((weights, self._case(own)) for weights, own in subset_cases(self.rows, effort, self.session))
+
+    def _case(self, own: tuple[Fact, ...]) -> Case:
+        self.session.spend()
+        if own not in self._cases:
+            self._cases[own] = Case(self.context, own, self.session)
+        return self._cases[own]
+
+    def _prove_all(self, cases: Sequence[tuple[str, tuple[Fact, ...]]], effort: int) -> dict[str, Proof] | None:
+        proofs = {}
+        for label, own in cases:
+            case = self._case(own)
+            proof = case.prove_by_theorem_3(effort) if self.paper else case.prove(effort)
+            if proof is None:
+                return None
+            proofs[label] = proof
+        return proofs
+
+    def _at_rest(self, effort: int) -> Strategy | None:
+        """Try the input 0, which needs no step. Only proofs by inspection are tried."""
+        cases = [(row.label, own) for row, own in rules.failures(self.rows)]
+        if cases and (self.polynomial or any(row.strict and not row.drift for row in self.rows) or len(self.rows) == 1):
+            return None
+        proofs = self._prove_all(cases, 0)
+        return None if proofs is None else Strategy((), proofs)
+
+    def _by_elimination(self, effort: int) -> Strategy | None:
+        eliminated = self._eliminated(effort)
+        if eliminated is None:
+            return None
+        steps, rows = eliminated
+        proofs = self._prove_all([(row.label, own) for row, own in rules.failures(rows)], effort)
+        return None if proofs is None else Strategy(tuple(steps), proofs)
+
+    def _eliminated(self, effort: int) -> tuple[list[Step], list[Row]] | None:
+        """Eliminate every input, unless that makes more rows than this effort allows."""
+        effort = min(effort, len(_CASES_BY_EFFORT) - 1)
+        for level in range(effort + 1):
+            if level not in self._eliminations:
+                self._eliminations[level] = self._eliminate(_CASES_BY_EFFORT[level], level) if level != 1 else None
+            if self._eliminations[level]:
+                return self._eliminations[level]
+        return None
+
+    def _eliminate(self, most: int, effort: int) -> tuple[list[Step], list[Row]] | None:
+        rows = self.rows
+        steps: list[Step] = []
+        while len(rows) <= 2 * most and (inputs := {j for row in rows for j in row.gains}):
+            j = min(inputs, key=lambda j: (sum(len(row.gains[j].terms) for row in rows if j in row.gains), j))
+            if sum(j in row.gains for row in rows) ** 2 > 12 * most:
+                return None
+            before = {row.label for row in rows}
+            rows = rules.eliminate(rows, j, self.session.spend)
+            steps.append(Eliminate(j))
+            if len(rows) > 6 * most:
+                return None
+            # A row that never applies would only breed more: it pays to prove that now.
+            doubtful = [row for row in rows if row.gains and len(row.guard) > 1 and row.label not in before]
+            proofs = {r.label: p for r in doubtful if (p := self._case(r.guard).prove(min(effort, 2)))}
+            if proofs and not self.paper:
+                steps.append(Discard(proofs))
+                rows = [row for row in rows if row.label not in proofs]
+        return (steps, rows) if not any(row.gains for row in rows) and len(list(rules.failures(rows))) <= most else None
+
+    def _by_witness(self, effort: int) -> Strategy | None:
+        while self._witnessed < effort:
+            self._witnessed += 1
+            for degree, cone, most in WITNESSES.get(self._witnessed, ()):
+                if self.session.cone is not None and (cone == DSOS) != (self.session.cone == DSOS):
+                    continue
+                options = (degree, self.session.cone or cone, most)
+                if strategy := self._by_direction(*options) or self._by_input(*options):
+                    return strategy
+        return None
+
+    @cached_property
+    def _template(self) -> dict[int, frozenset[int]]:
+        return witness.templates(self.rows, self.context)
+
+    def _by_input(self, degree: int, cone: str, most: int) -> Strategy | None:
+        if not self._template and (not self.polynomial or degree > 1):
+            return None
+        found = self._witness(self.rows, degree, cone, most)
+        return Strategy((Fix(found[0]),), found[1]) if found else None
+
+    def _by_direction(self, degree: int, cone: str, most: int) -> Strategy | None:
+        """Seek a direction of the unlimited inputs that raises every row they enter; then settle the other rows."""
+        if self.polynomial or not any(row.drift for row in self.rows):
+            return None
+        limited = {j for row in self.rows if not witness.row_states(row) for j in row.gains}
+        gains = [{j: gain for j, gain in row.gains.items() if j not in limited} for row in self.rows]
+        slopes = [replace(row, drift=ZERO, gains=own, strict=True) for row, own in zip(self.rows, gains) if own]
+        found = self._witness(slopes, degree, cone, most) if slopes else None
+        if found is None:
+            return None
+        others = [row for row, own in zip(self.rows, gains) if not own]
+        others += [
+            row
+            for row, slope in zip([r for r, own in zip(self.rows, gains) if own], slopes)
+            if slope.label not in found[1]
+        ]
+        unchanged, raised = rules.push(others, found[0], self.session.spend)
+        constant = self._prove_all(raised, 0)
+        rest = Plan(unchanged, self.context, self.session).prove(3) if len(unchanged) < len(self.rows) else None
+        if rest is None or constant is None:
+            return None
+        return Strategy((Push(found[0], found[1] | constant), *rest.steps), rest.proofs)
+
+    def _witness(
+        self, rows: Sequence[Row], degree: int, cone: str, most: int
+    ) -> tuple[dict[int, Poly], dict[str, Proof]] | None:
+        """Solve for a few rows that reach every input, and add those that the answer does not suit."""
+        chosen = list(rows) if self.polynomial else _spanning(rows)
+        for _ in range(5):
+            found = witness.synthesise(chosen, self.context, self._template, degree, cone, most, self.session)
+            if found is None:
+                return None
+            proofs: dict[str, Proof] = dict(found.proofs)
+            missed = []
+            others = [row for row in rows if row.label not in proofs]
+            by_label = {row.label: row for row in others}
+            for row, own in rules.failures(rules.fix(others, found.values, self.session.spend)):
+                if proof := self._case(own).prove(1 if cone == DSOS else 2):
+                    proofs[row.label] = proof
+                else:
+                    missed.append(by_label[row.label])
+                    if len(missed) >= len(chosen):
+                        break
+            if not missed:
+                return found.values, proofs
+            chosen += missed
+        return None
+
+
+def _spanning(rows: Sequence[Row]) -> list[Row]:
+    """Return all the rows if they are few. Otherwise take those that reach a new input or join two sets of them."""
+    if len(rows) <= 12:
+        return list(rows)
+    component: dict[int, set[int]] = {}
+    chosen = []
+    for row in sorted(rows, key=lambda row: len(row.gains)):
+        sets = {id(found): found for found in (component.setdefault(j, {j}) for j in row.gains)}
+        if len(sets) > 1 or len(row.gains) == 1:
+            chosen.append(row)
+            merged = set().union(*sets.values())
+            component.update(dict.fromkeys(merged, merged))
+    return chosen or list(rows[:12])
+
+
+def _weights(row: Row, factor: Poly) -> dict[str, Poly]:
+    """Return how much of each original row an eliminated row holds."""
+    if not row.parents:
+        return {row.label: factor}
+    total: dict[str, Poly] = {}
+    for weight, parent in row.parents:
+        for label, part in _weights(parent, factor * weight).items():
+            total[label] = total.get(label, ZERO) + part
+    return total

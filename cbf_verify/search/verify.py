@@ -1,0 +1,142 @@
+"""Runs the searches at rising effort, and hands everything they find to the checker."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+
+from cbf_verify.problem.errors import ProblemError
+from cbf_verify.problem.problem import Problem
+from cbf_verify.proof import certificate as cert
+from cbf_verify.proof.checker import Checker
+from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, REQUIREMENT
+from cbf_verify.proof.ledger import Goal
+from cbf_verify.proof.result import Program, Result
+from cbf_verify.search import explain, paper
+from cbf_verify.search.goals import Evidence, GroupSearch, RequirementSearch
+from cbf_verify.search.prover import MAX_EFFORT
+from cbf_verify.search.session import DSOS, SDSOS, SOS, OutOfTime, Session
+
+_ORDER = (NONEMPTY, FILTER, INVARIANT, REQUIREMENT)
+"""The filter claim implies the invariant claim's boundary condition, so it goes first."""
+
+
+def verify(
+    problem: Problem,
+    *,
+    state: Sequence[float] | Mapping[str, float] | None = None,
+    timeout: float = 30.0,
+    method: str = "auto",
+    cone: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Prove or refute every claim of a problem within `timeout` seconds.
+
+    `state`, in the order of the states or by name, must be in the safe set. `method` "paper" proves the boundary
+    condition by Theorem 3's program only. `cone` keeps the search to "dsos", "sdsos" or "sos". `progress` is told
+    what is being tried. Raises ProblemError for a bad argument.
+    """
+    start = time.perf_counter()
+    _check_options(problem, timeout, method, cone)
+    exact_state = None if state is None else _exact_state(problem, state)
+    run = _Run(problem, Session(start + timeout, cone, method == "paper", progress))
+    try:
+        run.search(exact_state)
+        options = "let the search choose its method and cone; or " if cone or method == "paper" else ""
+    except OutOfTime:
+        options = f"the timeout of {timeout:.3g} s ran out: raise it; or "
+    notes = run.notes(options)
+    return run.checker.ledger.result(time.perf_counter() - start, run.session.programs, notes)
+
+
+def _check_options(problem: Problem, timeout: float, method: str, cone: str | None) -> None:
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"expected a Problem, not {type(problem).__name__}; read a file with cbf_verify.load")
+    if not 0 < timeout < math.inf:
+        raise ProblemError(f"must be a positive number of seconds, not {timeout}", key="timeout")
+    if method not in ("auto", "paper"):
+        raise ProblemError(f"must be auto or paper, not {method!r:.40}", key="method")
+    if cone not in (None, DSOS, SDSOS, SOS):
+        raise ProblemError(f"must be dsos, sdsos or sos, not {cone!r:.40}", key="cone")
+
+
+def _exact_state(problem: Problem, state: Sequence[float] | Mapping[str, float]) -> list[Fraction]:
+    names = problem.model.states
+    if isinstance(state, Mapping):
+        if odd := set(state) ^ set(names):
+            raise ProblemError(f"must name each state and nothing else; see {min(map(str, odd))!r:.40}", key="state")
+        state = [state[name] for name in names]
+    if len(state) != len(names):
+        raise ProblemError(f"has {len(state)} values, and the problem has {len(names)} states", key="state")
+    try:
+        return [Fraction(x) if isinstance(x, int | Fraction) else Fraction(repr(float(x))) for x in state]
+    except (TypeError, ValueError):
+        raise ProblemError("every value must be a finite number", key="state") from None
+
+
+class _Run:
+    def __init__(self, problem: Problem, session: Session) -> None:
+        self.session = session
+        self.checker = Checker(problem, session.spend)
+        self._searches: dict[int | str, GroupSearch | RequirementSearch] = {}
+        self._tried: dict[Goal, list[Program]] = {}
+
+    def search(self, state: Sequence[Fraction] | None) -> None:
+        ledger = self.checker.ledger
+        if state is not None:
+            self.checker.judge_state(state)
+        if self.session.paper and (proof := paper.prove_empty(self.checker.groups, self.session)):
+            self._submit(cert.Empty(proof))
+        for effort in range(1, MAX_EFFORT + 1):
+            for goal in sorted(ledger.open_goals(), key=self._priority):
+                if ledger.refuted_goal is not None:
+                    return
+                self._attempt(goal, effort)
+
+    @staticmethod
+    def _priority(goal: Goal) -> tuple[bool, int, int]:
+        """Find the safe points first, then take one group at a time."""
+        return (
+            goal.claim != NONEMPTY,
+            goal.subject if isinstance(goal.subject, int) else 10**9,
+            _ORDER.index(goal.claim),
+        )
+
+    def _attempt(self, goal: Goal, effort: int) -> None:
+        session, subject = self.session, goal.subject
+        session.spend()
+        if session.progress:
+            done, total = len(self.checker.ledger.proved), len(self.checker.ledger.goals)
+            session.progress(f"{done} of {total} proved; {self.checker.ledger.title(goal)}")
+        if subject not in self._searches:
+            self._searches[subject] = (
+                GroupSearch(self.checker, subject, session)
+                if isinstance(subject, int)
+                else RequirementSearch(self.checker, subject, session)
+            )
+        first = len(session.programs)
+        try:
+            evidence = self._searches[subject].attempt(goal.claim, effort)
+        finally:
+            self._tried.setdefault(explain.reported(goal), []).extend(session.programs[first:])
+        if evidence is not None:
+            self._submit(evidence)
+
+    def _submit(self, evidence: Evidence) -> None:
+        if isinstance(evidence, cert.Empty | cert.Conflict | cert.Breach):
+            self.checker.refute(evidence)
+        else:
+            self.checker.accept(evidence)
+
+    def notes(self, options: str) -> dict[Goal, explain.Note]:
+        ledger = self.checker.ledger
+        notes = {}
+        for goal in map(explain.reported, ledger.open_goals()):
+            search = self._searches.get(goal.subject)
+            irregular = search.irregular if isinstance(search, GroupSearch) and goal.claim == INVARIANT else None
+            notes[goal] = explain.about_open(ledger, goal, irregular, self._tried.get(goal, ()), options)
+        if ledger.refuted_goal is not None:
+            notes[ledger.refuted_goal] = explain.about_refutation(ledger)
+        return notes

@@ -1,0 +1,142 @@
+"""Finds a polynomial input that meets several rows at once. The input is linear in the program's unknowns.
+
+Each row gives one identity. Multiplying identity k by a marker variable of its own and adding them up makes one
+identity, which the cones solve as any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from cbf_verify.problem.model import variable
+from cbf_verify.problem.polynomial import ONE, ZERO, Poly
+from cbf_verify.proof.certificate import Identity, Term
+from cbf_verify.proof.claims import states_in
+from cbf_verify.proof.rows import Row, fix
+from cbf_verify.proof.statement import GE, GT, Fact
+from cbf_verify.search import cones, forms
+from cbf_verify.search.context import Context
+from cbf_verify.search.exact import unit_factor
+from cbf_verify.search.frames import Frame, frames
+from cbf_verify.search.presolve import renumbered
+from cbf_verify.search.program import Block, Multiple, Program, monomials
+from cbf_verify.search.session import SOS, Session
+
+_INPUTS, _MARKERS = 10**8, 2 * 10**8
+"""States numbered from these stand for the inputs while a frame is chosen, and for the rows' markers."""
+
+_FEW_STATES = 8
+_ROOM = Fraction(1, 2**16)
+
+
+class Witness(NamedTuple):
+    """Values for the inputs, and for each row a proof, with the claim bare, that it then does not fail."""
+
+    values: dict[int, Poly]
+    proofs: dict[str, Identity]
+
+
+def row_states(row: Row) -> frozenset[int]:
+    return states_in([row.drift, *row.gains.values(), *(fact.poly for fact in row.guard)])
+
+
+def templates(rows: Sequence[Row], context: Context) -> dict[int, frozenset[int]]:
+    """Return the variables that each input may depend on: in a large system, those that all its rows share."""
+    states = {row.label: row_states(row) for row in rows}
+    everything = frozenset().union(*states.values())
+    shared: dict[int, frozenset[int]] = {}
+    for row in rows:
+        for j in row.gains:
+            own = states[row.label] if len(everything) > _FEW_STATES and states[row.label] else everything
+            shared[j] = shared[j] & own if j in shared else own
+    known = {v for row in rows for poly in (row.drift, *row.gains.values()) for v in poly.variables}
+    known |= {v for fact in context.facts.values() for v in fact.poly.variables}
+    return {
+        j: frozenset(v for s in own for v in range(variable(s), variable(s + 1)) if v in known)
+        for j, own in shared.items()
+    }
+
+
+def synthesise(
+    rows: Sequence[Row],
+    context: Context,
+    template: dict[int, frozenset[int]],
+    degree: int,
+    cone: str,
+    most: int,
+    session: Session,
+) -> Witness | None:
+    """Pose the program for an input of this degree, unless it would have more than `most` monomials."""
+    names = [
+        context.within(row_states(row).union(*(states_in_variables(template[j]) for j in row.gains))) for row in rows
+    ]
+    facts = [[*(context.facts[name] for name in own), *row.guard] for row, own in zip(rows, names)]
+    shapes = [_shape(row, own, template, degree) for row, own in zip(rows, facts)]
+    if sum(forms.basis_size(*shape) for shape in shapes) > most:
+        return None
+    frame = _frame(rows, facts)
+    rooms, claim, blocks, multiples = [], [], [], []
+    columns: dict[int, list[Poly]] = {}
+    homogeneous = not any(row.drift for row in rows)
+    for k, (row, own, (variables, top)) in enumerate(zip(rows, facts, shapes)):
+        unit = unit_factor(frame.inward(_with_inputs(row)))
+        marker = Poly.variable(variable(_MARKERS + k))
+        rooms.append((unit, Fraction(0) if not row.strict else Fraction(1) if homogeneous else _ROOM))
+        claim.append(marker * (ONE * rooms[-1][1] - frame.inward(row.drift) * unit))
+        for j, gain in row.gains.items():
+            columns.setdefault(j, []).append(marker * frame.inward(gain) * -unit)
+        part = forms.stengle(frame.facts(own), top, products=len(own) <= 6, lean=cone == SOS, variables=variables)
+        blocks += [replace(block, poly=marker * block.poly, strict=False, part=k) for block in part.blocks]
+        multiples += [replace(multiple, poly=marker * multiple.poly, part=k) for multiple in part.multiples]
+    multiples += [Multiple(Poly.sum(parts), monomials(template[j], degree), j, part=-1) for j, parts in columns.items()]
+    anchor = Block(Poly.sum(claim), (ONE,), strict=True, part=-1)
+    if not anchor.poly:
+        return None
+    solution = cones.solve(Program("witness input", degree, (anchor, *blocks), tuple(multiples)), cone, session)
+    if solution is None:
+        return None
+    found = solution.identity(-1)
+    weight = sum((w * root.coefficient() ** 2 for w, root in found.terms[0].squares), Fraction(0))
+    values = dict.fromkeys(columns, ZERO) | {int(j): frame.outward(poly) * (1 / weight) for j, poly in found.multiples}
+    proofs = {}
+    for k, (row, own, (unit, room)) in enumerate(zip(fix(rows, values, session.spend), names, rooms)):
+        if row.drift:
+            identity = renumbered(frame.restore(solution.identity(k)), [*own, *range(len(row.guard))])
+            lead = next(iter(row.drift.terms))
+            size = row.drift.coefficient(lead) / row.drift.primitive().coefficient(lead)
+            extra = [Term((len(row.guard),), ((weight * unit * size, ONE),)), Term((), ((weight * room, ONE),))]
+            proofs[row.label] = replace(identity, terms=(*identity.terms, *extra[: 2 if room else 1]))
+    return Witness(values, proofs)
+
+
+def states_in_variables(variables: Collection[int]) -> frozenset[int]:
+    return states_in(map(Poly.variable, variables))
+
+
+def _shape(
+    row: Row, facts: Sequence[Fact], template: dict[int, frozenset[int]], degree: int
+) -> tuple[frozenset[int], int]:
+    """Return the variables and the degree of a row's identity."""
+    variables = forms.variables_of(facts).union(
+        row.drift.variables, *(g.variables | template[j] for j, g in row.gains.items())
+    )
+    top = max(
+        [row.drift.degree, *(gain.degree + degree for gain in row.gains.values()), *(f.poly.degree for f in facts)]
+    )
+    return variables, top + top % 2
+
+
+def _with_inputs(row: Row) -> Poly:
+    return Poly.sum([row.drift, *(gain * Poly.variable(variable(_INPUTS + j)) for j, gain in row.gains.items())])
+
+
+def _frame(rows: Sequence[Row], facts: Sequence[Sequence[Fact]]) -> Frame:
+    """Choose a frame for the states, with the sizes of the inputs as further unknowns."""
+    known = list(dict.fromkeys(fact for own in facts for fact in own))
+    inputs = {variable(_INPUTS + j) for row in rows for j in row.gains}
+    sized = [Fact(_with_inputs(row), GT if row_states(row) else GE) for row in rows]
+    frame = next(frames([*known, *sized]))
+    return Frame(frame.scale, {v: t for v, t in frame.shift.items() if v not in inputs})
