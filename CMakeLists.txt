@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.20)
 project(cbf_verify)
 
 find_package(ament_cmake REQUIRED)
@@ -19,7 +19,8 @@ install(DIRECTORY ${PROJECT_NAME} DESTINATION "${python_dir}" PATTERN "__pycache
 
 # Install an executable that calls main() of a module, and exits with `interrupted` on Ctrl-C.
 function(install_entry_point name module destination interrupted)
-  configure_file(scripts/entry_point.in "entry_points/${name}" @ONLY)
+  configure_file(scripts/entry_point.in "entry_points/${name}" @ONLY
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/entry_points/${name}" DESTINATION "${destination}")
 endfunction()
 
