@@ -64,13 +64,18 @@ def child_key(parent: str, key: str) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Read UTF-8, UTF-16 or UTF-32. Other bytes become U+FFFD, which `parse` accepts only in a comment."""
+    """Return the text of a problem file."""
     if len(data) > capacity.MAX_FILE_BYTES:
         raise _too_long()
+    return decode_marked(data)
+
+
+def decode_marked(data: bytes) -> str:
+    """Read UTF-8, UTF-16 or UTF-32. Other bytes become U+FFFD, which `parse` accepts only in a comment."""
     encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return data.decode(encoding, errors="replace")
+    return data.decode(encoding, errors="replace").removeprefix("\ufeff")
 
 
 def parse(text: str) -> Node:
@@ -109,8 +114,14 @@ def _too_long() -> ProblemError:
     return capacity.exceeded("file size", f"{capacity.MAX_FILE_BYTES:,} bytes", "describe repeated systems as a fleet")
 
 
+def _too_deep() -> str:
+    return capacity.exceeded("nesting of lists and tables", capacity.MAX_YAML_DEPTH).reason
+
+
 def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> ProblemError:
     numbers = [min(mark.line, len(lines) - 1) for mark in (error.problem_mark, error.context_mark) if mark]
+    if "nesting depth" in (error.problem or ""):  # Some releases of libyaml stop first.
+        return Place(numbers[0] + 1).error(_too_deep())
     for number in numbers:
         if "\t" in lines[number]:
             return Place(number + 1).error("YAML does not allow a tab here; replace tabs with spaces")
@@ -150,9 +161,7 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(str(event.anchor), place)
         if depth > capacity.MAX_YAML_DEPTH:
-            raise Place(place.line, shorten(key, 40)).error(
-                capacity.exceeded("nesting of lists and tables", capacity.MAX_YAML_DEPTH).reason
-            )
+            raise Place(place.line, shorten(key, 40)).error(_too_deep())
         if event.tag not in _HARMLESS_TAGS:
             raise place.error(f"the YAML tag {quote(event.tag)} is not read; remove it")
         values, characters = self._values, self._characters

@@ -21,6 +21,10 @@ class ProblemError(ValueError):
         return printable(": ".join(part for part in (place, self.key, self.reason) if part))
 
 
+class UnknownParameter(ProblemError):
+    """A new value was given for a name that is not a parameter, so no other value would do either."""
+
+
 @dataclass(frozen=True)
 class Place:
     """Where something stands in a problem: its line, and its path of keys such as `barriers.wall.gains`."""

@@ -14,7 +14,7 @@ from typing import Any
 from cbf_verify.problem import capacity, document
 from cbf_verify.problem.digest import digest
 from cbf_verify.problem.document import Node, Table
-from cbf_verify.problem.errors import ProblemError, quote, suggest
+from cbf_verify.problem.errors import ProblemError, UnknownParameter, quote, suggest
 from cbf_verify.problem.model import Model
 from cbf_verify.problem.python_values import parameter_node, problem_tree
 from cbf_verify.problem.resolve import Resolved, resolve
@@ -116,20 +116,28 @@ def load(path: str | os.PathLike[str], parameters: Mapping[str, Any] | None = No
     file = os.fspath(path)
     if "\n" in file:
         raise ProblemError("load takes the path of a file; for the text of a problem, use loads")
+    return loads_file(read_file(file), file, parameters)
+
+
+def loads(text: str | bytes, parameters: Mapping[str, Any] | None = None) -> Problem:
+    """Read the text of a problem file. `parameters` replaces the values of some of its parameters."""
+    return loads_file(document.decode(text) if isinstance(text, bytes) else text, "", parameters)
+
+
+def read_file(file: str) -> str:
     with _in_file(file):
         try:
             with open(file, "rb") as stream:
                 data = stream.read(capacity.MAX_FILE_BYTES + 1)
         except (OSError, ValueError) as error:
             raise ProblemError(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from None
-        text = document.decode(data)
+        return document.decode(data)
+
+
+def loads_file(text: str, file: str, parameters: Mapping[str, Any] | None) -> Problem:
+    """Read text that came from a file, which errors then name."""
+    with _in_file(file):
         return _build(document.parse(text), text, file, parameters)
-
-
-def loads(text: str | bytes, parameters: Mapping[str, Any] | None = None) -> Problem:
-    """Read the text of a problem file. `parameters` replaces the values of some of its parameters."""
-    source = document.decode(text) if isinstance(text, bytes) else text
-    return _build(document.parse(source), source, "", parameters)
 
 
 @contextmanager
@@ -164,7 +172,7 @@ def _with_parameter(root: Table, name: str, value: object) -> Table:
             changed = _with_entry(owner, "parameters", _with_entry(table, matches[0], node))
             return changed if owner is root else _with_entry(root, "fleet", changed)
     advice = suggest(name, known) if known else f"declare it under parameters, as in parameters: {{{name}: 1}}"
-    raise ProblemError(f"cannot set {quote(name)}, which is not a parameter of this problem; {advice}")
+    raise UnknownParameter(f"cannot set {quote(name)}, which is not a parameter of this problem; {advice}")
 
 
 def _with_entry(table: Table, key: str, node: Node) -> Table:

@@ -11,6 +11,7 @@ from typing import Any
 from cbf_verify.problem import capacity
 from cbf_verify.problem.document import Items, Node, Table, Text, child_key
 from cbf_verify.problem.errors import Place, ProblemError, quote
+from cbf_verify.problem.expression import parse_chain
 from cbf_verify.problem.tokens import is_name
 
 _SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}
@@ -20,7 +21,7 @@ _SYMPY_CONSTANTS = {"Exp1": "exp(1)", "Infinity": "inf", "NegativeInfinity": "-i
 def problem_tree(keys: Mapping[str, object]) -> Table:
     """Convert the keywords of `Problem`, with A and B rewritten as f and g."""
     root = _Converter("pi").table(keys, Place(), 0)
-    if declares_pi(root):
+    if _declares_pi(root):
         root = _Converter("acos(-1)").table(keys, Place(), 0)
     entries = dict(root.entries)
     if "A" in entries or "B" in entries:
@@ -33,10 +34,10 @@ def problem_tree(keys: Mapping[str, object]) -> Table:
 
 def parameter_node(value: object, key: str, root: Table) -> Node:
     """Convert the new value of one of a problem's parameters."""
-    return _Converter("acos(-1)" if declares_pi(root) else "pi").node(value, Place(None, key), 0)
+    return _Converter("acos(-1)" if _declares_pi(root) else "pi").node(value, Place(None, key), 0)
 
 
-def declares_pi(root: Table) -> bool:
+def _declares_pi(root: Table) -> bool:
     """Tell whether the problem uses `pi` as a name of its own, so that SymPy's pi needs another spelling."""
 
     def mentions(node: Node | None) -> bool:
@@ -61,14 +62,21 @@ def _rewrite_linear(entries: dict[str, Node]) -> None:
     names = _texts(_column_as_list(states)) if isinstance(states, Items) else []
     if not rows or any(len(_texts(row)) != len(rows) for row in rows) or len(names) != len(rows):
         raise matrix.place.error("expected a square matrix with one row for each state")
-    sums = [" + ".join(f"({a})*{x}" for a, x in zip(_texts(row), names) if a not in ("0", "0.0")) for row in rows]
-    entries["f"] = Items(tuple(Text(text or "0", row.place) for text, row in zip(sums, rows)), matrix.place)
+    entries["f"] = Items(tuple(_row_times(row, names) for row in rows), matrix.place)
     if isinstance(gains, Items) and gains.items:
         first = gains.items[0]
         entries.setdefault("inputs", _numbered("u", len(first.items) if isinstance(first, Items) else 1, "inputs"))
         entries["g"] = gains
     elif gains is not None and not (isinstance(gains, Text) and gains.is_null):
         raise gains.place.error("expected a matrix with one row for each state")
+
+
+def _row_times(row: Node, names: Sequence[str]) -> Text:
+    terms = [(entry, name) for entry, name in zip(_texts(row), names) if entry not in ("0", "0.0")]
+    with row.place.blamed():
+        for entry, _ in terms:
+            parse_chain(entry)  # It must be an expression by itself, not only once it is in brackets.
+    return Text(" + ".join(f"({entry})*{name}" for entry, name in terms) or "0", row.place)
 
 
 def _numbered(stem: str, count: int, key: str) -> Items:

@@ -160,8 +160,9 @@ def _label(name: str, place: Place) -> str:
     """Check the name of a barrier or a requirement, which no expression uses and so may be any text."""
     if len(name) > capacity.MAX_NAME_LENGTH:
         raise place.error(capacity.exceeded("the length of a name", capacity.MAX_NAME_LENGTH).reason)
-    if not name or not name.isprintable():
-        raise place.error("a name must be one line of printable text; rename it")
+    # The last two would not survive being written to a file and read again.
+    if not name or not name.isprintable() or name == "<<" or not set(name).isdisjoint("“„‘\ufffd"):
+        raise place.error("a name must be one line of printable text, without curly quotes; rename it")
     return name
 
 
