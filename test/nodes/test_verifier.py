@@ -138,7 +138,7 @@ def test_a_bad_or_oversized_request_is_answered_with_its_cause(ros):
         (with_barrier("9^9^9^9 - x"), "limit on the size of numbers"),
         (with_barrier("1e999999999 - x"), "limit on the size of numbers"),
         (with_barrier("(" * 50_000 + "x" + ")" * 50_000), "limit on"),
-        ({"problem": "states: " + "[" * 50_000 + "]" * 50_000}, "limit on"),
+        ({"problem": "states: " + "[" * 50_000 + "]" * 50_000}, "nesting"),
         ({"problem": CART + "fleet: {count: 1000000000}"}, "limit on"),
         ({"problem": bomb}, "limit on"),
         ({"problem": CART + "#" * (1 << 20)}, "limit on the size"),
