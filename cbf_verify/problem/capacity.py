@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from math import prod
 
 from cbf_verify.problem.errors import ProblemError
@@ -30,6 +31,7 @@ MAX_FLEET_STEPS = 25_000_000
 _MAX_BITS = MAX_DIGITS * 10 // 3
 _MAX_MAGNITUDE: int = 10**MAX_EXPONENT
 _STEPS_PER_OPERATION = 4
+_FEW_TERMS = 64  # Below this, estimating the cost with care would take longer than the work.
 
 
 def exceeded(what: str, limit: int | str, fix: str = "") -> ProblemError:
@@ -45,10 +47,10 @@ def within_limits(poly: Poly) -> Poly:
     """Return the polynomial, unless it has too many terms or too large a number."""
     if len(poly.terms) > MAX_TERMS:
         raise exceeded("the number of terms", MAX_TERMS)
-    largest = max(map(abs, poly.terms.values()), default=0)
-    if max(largest, poly.den).bit_length() > _MAX_BITS:
-        raise number_too_large()
-    if largest > _MAX_MAGNITUDE and largest > _MAX_MAGNITUDE * poly.den:
+    largest = max(map(abs, poly.terms.values())) if poly.terms else 0
+    if largest <= _MAX_MAGNITUDE and poly.den <= _MAX_MAGNITUDE:
+        return poly
+    if max(largest, poly.den).bit_length() > _MAX_BITS or largest > _MAX_MAGNITUDE * poly.den:
         raise number_too_large()
     return poly
 
@@ -76,7 +78,7 @@ class Budget:
         self._limit = min(self.spent + 2 * steps + MAX_STEPS, MAX_FLEET_STEPS)
 
     def add(self, polys: Sequence[Poly]) -> Poly:
-        if sum(den.bit_length() for den in {p.den for p in polys}) > _MAX_BITS and len(polys) > 2:
+        if len(polys) > 2 and sum(den.bit_length() for den in {p.den for p in polys}) > _MAX_BITS:
             # The common denominator may be huge: add by halves, each of which is checked.
             half = len(polys) // 2
             return self.add([self.add(polys[:half]), self.add(polys[half:])])
@@ -84,11 +86,16 @@ class Budget:
         return within_limits(Poly.sum(polys))
 
     def multiply(self, left: Poly, right: Poly) -> Poly:
+        for factor, other in ((left, right), (right, left)):
+            if len(factor.terms) == 1 and () in factor.terms and len(other.terms) < _FEW_TERMS:
+                self.spend(len(other.terms))
+                scale = factor.terms[()]
+                return within_limits(Poly({m: c * scale for m, c in other.terms.items()}, other.den * factor.den))
         degree = left.degree + right.degree
         if degree > MAX_DEGREE:
             raise exceeded("the degree", MAX_DEGREE)
         pairs = len(left.terms) * len(right.terms)
-        self.spend(pairs if pairs < 64 else pairs * _weight(degree, left, right))
+        self.spend(pairs if pairs < _FEW_TERMS else pairs * _weight(degree, left, right))
         product = within_limits(left * right)
         if degree > 1 and any(_is_sine(v) for v in left.variables & right.variables):
             self.spend(len(product.variables) * sum(map(_terms_on_circles, product.terms)))
@@ -106,13 +113,16 @@ class Budget:
 
     def differentiate(self, poly: Poly, dynamics: Sequence[Affine]) -> Affine:
         """Return the derivative along the dynamics."""
-        rows = {state: dynamics[state] for state in map(state_of, poly.variables)}
-        factors = {state: [row.drift, *row.gains.values()] for state, row in rows.items()}
-        sizes = {state: sum(len(p.terms) for p in polys) for state, polys in factors.items()}
-        steps = sum(sizes[state_of(v)] + 1 for monomial in poly.terms for v in monomial)
+        others: list[Poly] = []
+        sizes = dict.fromkeys(poly.variables, 1)
+        for v in sizes:
+            row = dynamics[state_of(v)]
+            for factor in (row.drift, *row.gains.values()):
+                others.append(factor)
+                sizes[v] += len(factor.terms)
+        steps = sum(map(sizes.__getitem__, chain.from_iterable(poly.terms)))
         # Adding up the gains of an input copies the sum so far once for each state.
-        steps += len(rows) * sum(len(row.gains) for row in rows.values())
-        others = [p for polys in factors.values() for p in polys]
+        steps += len(sizes) * (len(others) - len(sizes))
         if any(kind_of(v) != VALUE for v in poly.variables):
             # Each sine that meets itself in a product doubles the term.
             steps <<= 1 + min(_most_sines([poly]), _most_sines(others))

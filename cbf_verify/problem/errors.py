@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -27,7 +26,10 @@ class UnknownParameter(ProblemError):
 
 @dataclass(frozen=True)
 class Place:
-    """Where something stands in a problem: its line, and its path of keys such as `barriers.wall.gains`."""
+    """Where something stands in a problem: its line, and its path of keys such as `barriers.wall.gains`.
+
+    In a `with` statement it gives this place to any error raised inside that has none yet.
+    """
 
     line: int | None = None
     key: str = ""
@@ -35,15 +37,12 @@ class Place:
     def error(self, reason: str) -> ProblemError:
         return ProblemError(reason, line=self.line, key=self.key)
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Give this place to any error raised inside that has none yet."""
-        try:
-            yield
-        except ProblemError as error:
-            if not error.key:
-                error.line, error.key = self.line, self.key
-            raise
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, ProblemError) and not error.key:
+            error.line, error.key = self.line, self.key
 
 
 def printable(text: str) -> str:

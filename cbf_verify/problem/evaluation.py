@@ -155,4 +155,5 @@ def _reciprocal(divisor: Poly, source: str) -> Poly:
         )
     if not divisor:
         raise ProblemError(f"division by zero: {quote(source)} is 0")
-    return within_limits(Poly.constant(1 / divisor.coefficient()))
+    numerator = divisor.terms[()]
+    return within_limits(Poly({(): divisor.den if numerator > 0 else -divisor.den}, abs(numerator)))

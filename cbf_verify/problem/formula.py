@@ -63,7 +63,7 @@ class Names:
         if not isinstance(node, Text):
             found = "a list" if isinstance(node, Items) else "a table"
             raise node.place.error(f"expected one number or expression, not {found}")
-        with node.place.blamed():
+        with node.place:
             if node.is_null and node.text not in self:
                 raise ProblemError("the value is missing; write a number or an expression")
             chain = parse_chain(node.text)

@@ -73,7 +73,7 @@ def _rewrite_linear(entries: dict[str, Node]) -> None:
 
 def _row_times(row: Node, names: Sequence[str]) -> Text:
     terms = [(entry, name) for entry, name in zip(_texts(row), names) if entry not in ("0", "0.0")]
-    with row.place.blamed():
+    with row.place:
         for entry, _ in terms:
             parse_chain(entry)  # It must be an expression by itself, not only once it is in brackets.
     return Text(" + ".join(f"({entry})*{name}" for entry, name in terms) or "0", row.place)
@@ -99,7 +99,7 @@ class _Converter:
         self._values = 0
 
     def node(self, value: Any, place: Place, depth: int) -> Node:
-        with place.blamed():
+        with place:
             self._count(depth, capacity.MAX_YAML_DEPTH)
             if isinstance(value, Mapping):
                 return self.table(value, place, depth)

@@ -43,13 +43,17 @@ class _Unit:
     suffix: str
     members: tuple[int, ...]
 
+    @property
+    def is_first(self) -> bool:
+        return self.members in ((0,), (0, 1))
+
 
 def resolve(spec: Spec) -> Resolved:
     return _Resolver(spec).run()
 
 
 def _value(formula: Formula, scope: Scope) -> Poly:
-    with formula.place.blamed():
+    with formula.place:
         return scope.evaluate(formula.chain.sides[0])
 
 
@@ -62,7 +66,7 @@ def _positive(formula: Formula, scope: Scope, what: str) -> Fraction:
 
 def _margins(formula: Formula, scope: Scope) -> dict[str, Poly]:
     """Return the polynomials that a condition says are >= 0, by the ending that tells two of them apart."""
-    with formula.place.blamed():
+    with formula.place:
         sides = [scope.evaluate(side) for side in formula.chain.sides]
         if not formula.chain.relations:
             return {"": sides[0]}
@@ -135,7 +139,7 @@ class _Resolver:
     def _count(self, fleet: FleetSpec, scope: Scope) -> int:
         value = _value(fleet.count, scope).coefficient()
         count = value.numerator
-        with fleet.count.place.blamed():
+        with fleet.count.place:
             if value.denominator != 1 or count < 1:
                 raise ProblemError(f"the count must be a whole number from 1 up, not {float(value):g}")
             if count > capacity.MAX_MEMBERS:
@@ -194,7 +198,7 @@ class _Resolver:
         self._budget.renew()
         before = self._budget.spent
         add(units[0])
-        with fleet.count.place.blamed():
+        with fleet.count.place:
             self._budget.reserve_for_fleet((self._budget.spent - before) * (len(units) - 1))
         for unit in units[1:]:
             add(unit)
@@ -208,7 +212,7 @@ class _Resolver:
     def _placed(self, poly: Poly, unit: _Unit) -> Poly:
         """Move a polynomial from the variables of the first members to those of the unit's members."""
         self._budget.spend(len(poly.terms))
-        if unit.members in ((0,), (0, 1)) or poly.is_constant:
+        if unit.is_first or poly.is_constant:
             return poly
         width = variable(len(self._spec.states))
         return poly.rename({v: unit.members[v // width] * width + v % width for v in poly.variables})
@@ -239,7 +243,7 @@ class _Resolver:
 
     def _row(self, row: RowSpec, unit: _Unit) -> Affine:
         poly = _value(row.expression, unit.scope)
-        with row.expression.place.blamed():
+        with row.expression.place:
             if row.gains:
                 gains = [_value(gain, unit.scope) for gain in row.gains]
                 poly = self._budget.add([poly, *(gain * input_variable(j) for j, gain in enumerate(gains) if gain)])
@@ -272,7 +276,7 @@ class _Resolver:
         rate = _positive(rate_formula, unit.scope, "a rate") if rate_formula else None
         for ending, margin in _margins(spec.condition, unit.scope).items():
             name = spec.name + ending + unit.suffix
-            with spec.place.blamed():
+            with spec.place:
                 if name in self._barriers:
                     raise ProblemError(f"two barriers get the name {quote(name)}; rename this one")
                 levels, derivative = chains.build_chain(self._placed(margin, unit), gains, self._dynamics, self._budget)
@@ -282,7 +286,7 @@ class _Resolver:
                         f"{chains.count_of_gains(len(levels))}; write {_line_to_write(spec, len(levels))}"
                     )
             self._barriers[name] = barrier = Barrier(name, levels, gains, rate, derivative)
-        if unit.members in ((0,), (0, 1)) and not derivative.gains and len(self._notes) < _MOST_NOTES:
+        if unit.is_first and not derivative.gains and len(self._notes) < _MOST_NOTES:
             degree = chains.relative_degree(barrier, self._dynamics)
             if degree is not None:
                 self._notes.append(f"{chains.too_few_gains(spec.name, degree)}: write {_line_to_write(spec, degree)}")

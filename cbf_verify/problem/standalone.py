@@ -21,7 +21,7 @@ def read_polynomial(text: str, key: str, states: Sequence[str], parameters: Mapp
     for name in values:
         names.declare(name, PARAMETER if values[name].is_constant else STATE, place)
     formula = names.expression(Text(text.strip(), place), (PARAMETER, STATE))
-    with place.blamed():
+    with place:
         return Scope(values, frozenset(), Workspace()).evaluate(formula.chain.sides[0])
 
 

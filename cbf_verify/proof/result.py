@@ -81,6 +81,20 @@ class Result:
         """Make `if verify(problem):` mean what it reads as."""
         return self.verified
 
+    def __str__(self) -> str:
+        """Return the report that `cbf-verify verify` prints."""
+        from cbf_verify.report import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from cbf_verify.report import as_html
+
+        return as_html(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `cbf-verify verify --json` prints."""
         return {

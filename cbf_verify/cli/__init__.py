@@ -1,0 +1,1 @@
+"""The `cbf-verify` command: its subcommands, reports and plots."""

@@ -1,0 +1,117 @@
+"""What the commands share in speaking to a user: exit statuses, JSON, CSV, colour, progress and output files."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+import shutil
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from cbf_verify.problem.errors import ProblemError, printable, shorten
+from cbf_verify.proof.result import REFUTED, UNKNOWN, VERIFIED, Result
+from cbf_verify.report import as_text
+
+INVALID = "invalid"
+EXIT_STATUS = {VERIFIED: 0, REFUTED: 1, INVALID: 2, UNKNOWN: 3}
+
+_COLOURS = {VERIFIED: 32, REFUTED: 31, UNKNOWN: 33}
+_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
+_SECONDS_BEFORE_PROGRESS, _SECONDS_BETWEEN_REDRAWS, _SECONDS_BETWEEN_LOG_LINES = 0.5, 0.1, 5.0
+
+
+def no_result(status: str, message: str, seconds: float, digest: str = "") -> dict[str, Any]:
+    """Return the object of `--json` for a run that ended before there was a result."""
+    return {
+        "status": status,
+        "message": message,
+        "digest": digest,
+        "seconds": seconds,
+        "claims": [],
+        "programs": [],
+        "notes": [],
+    }
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(_finite(content), allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    """Put null for an infinity, which JSON does not have."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def csv_cell(text: str) -> str:
+    """Keep a cell on one line, and keep a spreadsheet from running it as a formula."""
+    cell = printable(text)
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell) else cell
+
+
+def paint(status: str, text: str) -> str:
+    """Colour text for standard output by a status, if that is a terminal which wants colour."""
+    if not sys.stdout.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return text
+    return f"\x1b[1;{_COLOURS.get(status, 39)}m{text}\x1b[0m"
+
+
+def print_report(result: Result) -> None:
+    print(as_text(result, paint, max(shutil.get_terminal_size().columns, 60) if sys.stdout.isatty() else 0))
+
+
+def output_path(path: str, option: str, sources: Sequence[str], suffixes: Sequence[str] = ()) -> Path:
+    """Check a file to be written before the work is done, and not after it."""
+    target = Path(path)
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise ProblemError(f"the name of {path} must end in {' or '.join(suffixes)}", key=option)
+    if target.is_dir():
+        raise ProblemError(f"{path} is a folder; give the name of a file", key=option)
+    if not target.parent.is_dir():
+        raise ProblemError(f"the folder {target.parent} does not exist; create it first", key=option)
+    if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in sources):
+        raise ProblemError(f"{path} is a problem file being read; choose another name", key=option)
+    return target
+
+
+class Progress:
+    """A status line on standard error, for long runs only. A terminal redraws it; a log gets one now and then."""
+
+    def __init__(self) -> None:
+        self._redraws = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._start = time.monotonic()
+        self._due = self._start + (_SECONDS_BEFORE_PROGRESS if self._redraws else _SECONDS_BETWEEN_LOG_LINES)
+        self._drawn = False
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.clear()
+
+    def __call__(self, message: str) -> None:
+        now = time.monotonic()
+        if now < self._due:
+            return
+        self._due = now + (_SECONDS_BETWEEN_REDRAWS if self._redraws else _SECONDS_BETWEEN_LOG_LINES)
+        line = f"{now - self._start:5.1f} s  {printable(message)}"
+        if self._redraws:
+            print(
+                f"\r\x1b[K{shorten(line, shutil.get_terminal_size().columns - 1)}", end="", file=sys.stderr, flush=True
+            )
+            self._drawn = True
+        else:
+            print(line, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._drawn:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._drawn = False

@@ -1,0 +1,107 @@
+"""Where the candidates of a sweep run: on local processes, or on a Dask cluster.
+
+Each runner yields one row a candidate, as they finish. A candidate whose worker dies is run again.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from queue import SimpleQueue
+from typing import Any
+
+from cbf_verify.cli.candidates import Candidate, Row, decide, load_search
+from cbf_verify.nodes.worker import Worker, WorkerError
+from cbf_verify.problem.errors import ProblemError
+from cbf_verify.proof.result import UNKNOWN
+
+_ATTEMPTS = 3
+_GRACE_SECONDS = 60.0  # For reading the largest fleet, before the worker is taken to hang.
+_WORKER_MEMORY_MIB = 8192
+_CONNECT_SECONDS = 10
+_QUEUED_PER_THREAD = 8
+
+
+def on_processes(candidates: Sequence[Candidate], jobs: int | None) -> Generator[Row, None, None]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = min(jobs or cores, len(candidates))
+    workers = [Worker(decide, memory_mib=_WORKER_MEMORY_MIB, prepare=load_search) for _ in range(count)]
+    idle: SimpleQueue[Worker[Candidate, Row]] = SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def on_idle_worker(candidate: Candidate) -> Row:
+        worker = idle.get()
+        try:
+            return _with_retries(worker, candidate)
+        finally:
+            idle.put(worker)
+
+    waiting = iter(candidates)
+    running: set[Future[Row]] = set()
+    with ThreadPoolExecutor(count) as threads:
+        try:
+            while running := running | {
+                threads.submit(on_idle_worker, c) for c in islice(waiting, count - len(running))
+            }:
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in done)
+        finally:
+            for worker in workers:
+                worker.close()
+
+
+def _with_retries(worker: Worker[Candidate, Row], candidate: Candidate) -> Row:
+    limit = candidate.timeout + _GRACE_SECONDS
+    for _ in range(_ATTEMPTS):
+        start = time.monotonic()
+        try:
+            return worker.call(candidate, limit)
+        except WorkerError as error:
+            failure = str(error)
+        if time.monotonic() - start >= limit:
+            break
+    return candidate.row(UNKNOWN, failure)
+
+
+def on_cluster(candidates: Sequence[Candidate], address: str) -> Generator[Row, None, None]:
+    try:
+        import distributed
+    except ImportError:
+        raise ProblemError("this needs Dask: pip install 'cbf_verify[cluster]'", key="--scheduler") from None
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise ProblemError(f"cannot reach a Dask scheduler at {address}: {error}", key="--scheduler") from None
+    with client:
+        waiting = iter(candidates)
+        running: dict[Any, Candidate] = {}
+        finishing = dask.as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for candidate in islice(waiting, count):
+                future = client.submit(decide, candidate, pure=False)
+                running[future] = candidate
+                finishing.add(future)
+
+        # The scheduler itself reruns the tasks of a worker that dies.
+        submit(_QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 32))
+        for future in finishing:
+            candidate = running.pop(future)
+            try:
+                row = future.result()
+            except dask.KilledWorker:
+                row = candidate.row(UNKNOWN, "each worker that ran this candidate died")
+            except (CancelledError, OSError):
+                raise ProblemError(
+                    "lost the Dask scheduler; run the command again to resume", key="--scheduler"
+                ) from None
+            except Exception as error:
+                reason = f"a worker failed with {error!r:.200}; each needs the same release of cbf_verify as here"
+                raise ProblemError(reason, key="--scheduler") from None
+            yield row
+            submit(1)
