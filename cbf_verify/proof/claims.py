@@ -81,7 +81,7 @@ def groups_of(model: Model) -> list[Group]:
 def _group(part: list[object], angles: set[int]) -> Group:
     states = frozenset(item for item in part if isinstance(item, int))
     barriers = tuple(item for item in part if isinstance(item, Barrier))
-    domain = dict(item for item in part if isinstance(item, tuple))
+    domain: dict[int, Assumption] = dict(item for item in part if isinstance(item, tuple))
     facts = {f"level:{b.name}:{k}": Fact(level.primitive(), GE) for b in barriers for k, level in enumerate(b.levels)}
     facts |= {f"domain:{k}": Fact(a.poly.primitive(), EQ if a.is_equality else GE) for k, a in domain.items()}
     facts |= {f"circle:{state}": circle(state) for state in sorted(states & angles)}

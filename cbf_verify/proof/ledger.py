@@ -162,4 +162,4 @@ def listed(names: Sequence[str]) -> str:
 
 def nearest_float(value: Fraction) -> float:
     """Return the nearest finite float, for display."""
-    return float(max(-(2**1023), min(2**1023, value)))
+    return float(value) if abs(value) < 2**1023 else 2.0**1023 * (1 if value > 0 else -1)

@@ -141,7 +141,8 @@ def ldl(gram: Sequence[Sequence[Fraction]], basis: Sequence[Poly]) -> Squares | 
 
 def divide(poly: Poly, divisor: Poly, lead: Monomial) -> tuple[Poly, Poly]:
     """Return quotient and remainder. `lead` is the divisor's greatest monomial in some monomial order."""
-    quotients, inverse = [], 1 / divisor.coefficient(lead)
+    quotients: list[Poly] = []
+    inverse = 1 / divisor.coefficient(lead)
     while True:
         terms = {rest: c for m, c in poly.terms.items() if (rest := _without(m, lead)) is not None}
         if not terms:

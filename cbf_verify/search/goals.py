@@ -13,6 +13,7 @@ from cbf_verify.proof import certificate as cert
 from cbf_verify.proof.checker import Checker
 from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, direction_rows, input_rows, states_in
 from cbf_verify.proof.ledger import Goal
+from cbf_verify.proof.rows import check_strategy
 from cbf_verify.proof.statement import GT, Fact
 from cbf_verify.search.cases import Case
 from cbf_verify.search.confirm import accepted
@@ -89,6 +90,8 @@ class GroupSearch:
         inputs = None if implied else self._boundary_plan.prove(effort)
         if not implied and inputs is None:
             return self._conflict(INVARIANT, self._boundary_plan, effort)
+        if inputs is not None and self._is_strict(inputs):
+            return cert.Invariant(self.number, cert.STRICT, inputs)
         if self.irregular is None:
             if directions := self._direction_plan.prove(effort):
                 return cert.Invariant(self.number, cert.REGULAR, inputs, directions)
@@ -100,6 +103,15 @@ class GroupSearch:
             return cert.Invariant(self.number, cert.STRICT, strategy)
         strategy = self._comparison_plan.prove(effort)
         return cert.Invariant(self.number, cert.COMPARISON, strategy) if strategy else None
+
+    def _is_strict(self, strategy: cert.Strategy) -> bool:
+        """A proof of the boundary condition often shows it with room to spare, and then regularity comes free."""
+        try:
+            rows = input_rows(self.group, INVARIANT, strict=True)
+            check_strategy(self.group.facts, rows, strategy, self.session.spend)
+        except cert.CertificateError:
+            return False
+        return True
 
     def _conflict(self, claim: str, plan: Plan, effort: int) -> cert.Conflict | None:
         found = plan.falsify(effort, _safe_values(self.checker, [self.number]))

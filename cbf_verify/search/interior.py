@@ -38,7 +38,7 @@ def centre(layout: Layout, session: Session) -> Centre:
         for b, start in members:
             part[:, start : start + sizes[b], start : start + sizes[b]] = constraints[:, layout.entries[b]]
         parts.append(part)
-    traces = sum(np.trace(part, axis1=1, axis2=2) for part in parts)
+    traces = np.sum([np.trace(part, axis1=1, axis2=2) for part in parts], axis=0)
     if total - traces @ traces < 1e-10:
         return Centre([], -1.0, -1.0)
     # With X = Y + (1 - trace(Y) / N) I, the program is: least trace(Y) with Y semidefinite and A'(Y) = -trace(A).
@@ -69,7 +69,7 @@ def _bins(sizes: list[int]) -> list[list[tuple[int, int]]]:
 
 def _constraints(layout: Layout) -> np.ndarray:
     """Return orthonormal equations on the Gram entries, by layout column, with the free multipliers projected out."""
-    dense = layout.matrix.toarray()
+    dense: np.ndarray = layout.matrix.toarray()
     dense /= np.maximum(np.abs(dense).max(axis=1, keepdims=True), 1e-300)
     rows, free = dense[:, : layout.first_free], dense[:, layout.first_free :]
     if free.size:

@@ -18,6 +18,7 @@ from cbf_verify.search import explain, paper
 from cbf_verify.search.goals import Evidence, GroupSearch, RequirementSearch
 from cbf_verify.search.prover import MAX_EFFORT
 from cbf_verify.search.session import DSOS, SDSOS, SOS, OutOfTime, Session
+from cbf_verify.search.threads import one_blas_thread
 
 _ORDER = (NONEMPTY, FILTER, INVARIANT, REQUIREMENT)
 """The filter claim implies the invariant claim's boundary condition, so it goes first."""
@@ -43,7 +44,8 @@ def verify(
     exact_state = None if state is None else _exact_state(problem, state)
     run = _Run(problem, Session(start + timeout, cone, method == "paper", progress))
     try:
-        run.search(exact_state)
+        with one_blas_thread():
+            run.search(exact_state)
         options = "let the search choose its method and cone; or " if cone or method == "paper" else ""
     except OutOfTime:
         options = f"the timeout of {timeout:.3g} s ran out: raise it; or "

@@ -102,9 +102,9 @@ def synthesise(
     weight = sum((w * root.coefficient() ** 2 for w, root in found.terms[0].squares), Fraction(0))
     values = dict.fromkeys(columns, ZERO) | {int(j): frame.outward(poly) * (1 / weight) for j, poly in found.multiples}
     proofs = {}
-    for k, (row, own, (unit, room)) in enumerate(zip(fix(rows, values, session.spend), names, rooms)):
+    for k, (row, refs, (unit, room)) in enumerate(zip(fix(rows, values, session.spend), names, rooms)):
         if row.drift:
-            identity = renumbered(frame.restore(solution.identity(k)), [*own, *range(len(row.guard))])
+            identity = renumbered(frame.restore(solution.identity(k)), [*refs, *range(len(row.guard))])
             lead = next(iter(row.drift.terms))
             size = row.drift.coefficient(lead) / row.drift.primitive().coefficient(lead)
             extra = [Term((len(row.guard),), ((weight * unit * size, ONE),)), Term((), ((weight * room, ONE),))]
