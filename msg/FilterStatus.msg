@@ -23,6 +23,6 @@ bool open                   # Whether a proof is in force.
 string digest               # Of the problem that is enforced; empty while closed.
 string last_verdict         # What the filter made of the latest verdict.
 string[] barrier_names
-float64[] barrier_values    # Each barrier's expression, safe where >= 0; empty without a usable state.
+float64[] barrier_values    # Each barrier's expression, safe where >= 0. Empty when the command is the fallback.
 float64 correction          # Distance from the nominal command to the command; NaN if that was not used.
 float64 violation           # The most by which the command misses a barrier's condition; NaN if not checked.

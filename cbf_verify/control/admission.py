@@ -25,6 +25,7 @@ class Policy:
             if name not in self.problem.parameters:
                 known = ", ".join(self.problem.parameters) or "none"
                 raise ProblemError(f"adjustable lists {name}, but the problem's parameters are: {known}")
+        self.program(self.problem)  # Refuses a bad fallback or margin, or a barrier with no rate.
 
     def program(self, problem: Problem) -> BarrierProgram:
         return BarrierProgram(problem.model, fallback=self.fallback, margin=self.margin)

@@ -134,7 +134,7 @@ class BarrierProgram:
         return None
 
     def _solve(self, wanted: list[Row], proved: list[Row], target: list[float]) -> tuple[list[float], dict[int, float]]:
-        """Return an admissible command and the wanted rows that it misses, by evaluating them: no solver is believed."""
+        """Return an admissible command and the wanted rows that it misses. No solver's word is taken for either."""
         rows = wanted + self._limits.rows
         command = project_separately(rows, target)
         if command is not None and not missed(rows, self._limits.clip(command)):
@@ -143,8 +143,10 @@ class BarrierProgram:
             # The second target is for a nominal command so large that the arithmetic overflows.
             for aim in (target, self._fallback):
                 for found in self._attempts(wanted, proved, np.array(aim)):
-                    if found is not None and not missed(self._limits.rows, command := self._limits.clip(found.tolist())):
-                        return command, missed(wanted, command)
+                    if found is not None and np.isfinite(found).all():
+                        clipped = self._limits.clip(found.tolist())
+                        if not missed(self._limits.rows, clipped):
+                            return clipped, missed(wanted, clipped)
             admissible = self._limits.nearest(self.fallback).tolist()
         return admissible, missed(wanted, admissible)
 

@@ -36,7 +36,8 @@ class PolynomialTable:
         slot = {v: state_of(v) for v in used} | {v: i - len(trigonometric) - 1 for i, v in enumerate(trigonometric)}
 
         monomials: dict[Monomial, int] = {}
-        starts, columns, coefficients = [], [], []
+        columns: list[int] = []
+        starts, coefficients = [], []
         for poly in polys:
             starts.append(len(columns))
             for monomial, numerator in (poly.terms or {(): 0}).items():

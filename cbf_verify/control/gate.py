@@ -8,13 +8,12 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import replace
-from math import inf, nan
+from math import nan
 
 from cbf_verify.control import modes
 from cbf_verify.control.admission import Admitted, Offer, Policy
 from cbf_verify.control.barrier_program import Step
 from cbf_verify.control.watchdog import Instant, Reading, Watchdog
-from cbf_verify.problem.errors import ProblemError
 
 MAX_OFFERS = 32  # That wait for their check. Past that, the oldest is forgotten.
 _ORDINARY = (modes.PASSED, modes.CORRECTED, modes.REDUCED_MARGIN)
@@ -24,16 +23,13 @@ class Gate:
     """Closed until a proof is admitted. From then on, only a revoke closes it."""
 
     def __init__(self, policy: Policy, *, state_timeout: float, nominal_timeout: float) -> None:
-        for name, timeout in (("state_timeout", state_timeout), ("nominal_timeout", nominal_timeout)):
-            if not 0 < timeout < inf:
-                raise ProblemError(f"{name} must be a positive number of seconds, not {timeout}")
         self.state = Watchdog(state_timeout)
         self.nominal = Watchdog(nominal_timeout)
         self.enforced: Admitted | None = None
         self.last_verdict = "no verdict has arrived"
         self._own = policy.problem.digest
         self._retunable = bool(policy.adjustable)
-        self._fallback = policy.program(policy.problem).fallback  # Building it also refuses a bad policy at start.
+        self._fallback = policy.program(policy.problem).fallback
         self._offers: deque[Offer] = deque(maxlen=MAX_OFFERS)
         self._checking: Offer | None = None
         self._waiting: Admitted | None = None
@@ -46,7 +42,7 @@ class Gate:
         self.last_verdict = "the proof was revoked"
 
     def hear_revocation(self, revocation: int) -> None:
-        """Take the id of its sender's latest revoke from a verdict, before the rest. The revoke may have been missed."""
+        """Take the id of the latest revoke from a verdict, before the rest of it. That revoke may have been missed."""
         if revocation not in (0, self._revocation):
             self._revocation = revocation
             self.revoke()

@@ -1,0 +1,114 @@
+"""The shipped examples, with the margins and starts of their parameter files."""
+
+from functools import cache
+from pathlib import Path
+
+import daqp
+import numpy as np
+import pytest
+import yaml
+
+from cbf_verify import SafetyFilter, load, verify
+from cbf_verify.control.evaluation import FloatModel
+from cbf_verify.control.scenario import HazardSeeker, safe_start
+from cbf_verify.control.simulation import simulate
+
+ROOT = Path(__file__).parents[2]
+N = 0.001
+
+
+@cache
+def verified(name):
+    return verify(load(ROOT / f"cbf_verify/examples/{name}.yaml"), timeout=120)
+
+
+# Each example's constraints c + G u >= 0 and its levels, worked out by hand so as to share nothing with the filter.
+def chasers(state):
+    r, v = np.hsplit(state.reshape(3, 6), 2)
+    coasting = np.c_[3 * N**2 * r[:, 0] + 2 * N * v[:, 1], -2 * N * v[:, 0], -(N**2) * r[:, 2]]
+    return r, v, coasting, 2 + np.arange(1, 4) / 1000
+
+
+def satellites(state):
+    r, v, coasting, m = chasers(state)
+    b = (r * r).sum(1) + 2 * m * (v * v).sum(1) - 0.25
+    c = 2 * (r * v).sum(1) + 4 * m * (v * coasting).sum(1) + b
+    return b, c, (np.eye(3)[:, :, None] * 4 * v).reshape(3, 9)
+
+
+# Each chaser from the target, then each pair.
+SEPARATIONS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, -1, 0], [1, 0, -1], [0, 1, -1]])
+
+
+def inspection(state):
+    *motion, m = chasers(state)
+    r, v, coasting = (SEPARATIONS @ part for part in motion)
+    h, h_dot = (r * r).sum(1) - np.repeat([100, 64], 3), 2 * (r * v).sum(1)
+    c = 2 * (v * v).sum(1) + 2 * (r * coasting).sum(1) + 2 * h_dot + h
+    return np.r_[h, h_dot + h], c, ((SEPARATIONS / m)[:, :, None] * 2 * r[:, None, :]).reshape(6, 9)
+
+
+def diff_drive(state):
+    cos, sin = np.cos(state[2]), np.sin(state[2])
+    point, jacobian = state[:2] + 0.1 * np.array([cos, sin]), np.array([[cos, -0.1 * sin], [sin, 0.1 * cos]])
+    away = point - [2, 0.2]
+    b = np.array([away @ away - 0.64, 1.7 - point[1]])
+    return b, np.r_[2 * b, 0.5, 1.5, 0.5, 1.5], np.vstack((2 * away @ jacobian, -jacobian[1], np.eye(2), -np.eye(2)))
+
+
+def cruise_control(state):
+    v, gap = state
+    b = np.array([gap - 2 - 1.8 * v - (v - 14) ** 2 / 6, 30 - v])
+    by_speed = np.array([-1.8 - (v - 14) / 3, -1])
+    c = b + np.array([14 - v, 0]) - by_speed * (0.1 + 5 * v + 0.25 * v**2) / 1650
+    return b, np.r_[c, 4950, 3300], np.c_[np.r_[by_speed / 1650, 1, -1]]
+
+
+@pytest.mark.parametrize(
+    "by_hand, low, high, push",
+    [
+        (satellites, [-0.6] * 3 + [-0.2] * 3, [0.6] * 3 + [0.2] * 3, 1),
+        (inspection, [-12, -12, 4, -2, -2, -2], [12, 12, 16, 2, 2, 2], 30),
+        (diff_drive, [0.5, -1, -7], [3.5, 2, 7], 1),
+        (cruise_control, [0, 20], [30, 110], 5000),
+    ],
+)
+def test_ten_thousand_commands_meet_every_constraint_and_match_another_solver(by_hand, low, high, push):
+    result = verified(by_hand.__name__)
+    safety_filter, floats = SafetyFilter(result), FloatModel(result.problem.model)
+    rng = np.random.default_rng(0)
+    drawn = rng.uniform(low, high, (60_000, result.problem.members, len(low))).reshape(60_000, -1)
+    states = drawn[floats.levels(drawn).min(axis=1) >= 0][:10_000]
+    nominals = rng.normal(0, push, (10_000, len(safety_filter.inputs)))
+    identity, corrected = np.eye(len(safety_filter.inputs)), 0
+    for state, nominal in zip(states, nominals, strict=True):
+        levels, c, gains = by_hand(state)
+        lengths = np.linalg.norm(gains, axis=1)
+        c, gains = c / lengths, gains / lengths[:, None]
+        expected, _, solved, _ = daqp.solve(identity, -nominal, -gains, c, primal_tol=1e-11)
+        step = safety_filter.step(state, nominal)
+        assert solved == 1
+        assert levels.min() >= 0
+        assert step.status in ("passed", "corrected")
+        assert (c + gains @ step.command).min() >= -1e-9 * push
+        assert np.abs(step.command - expected).max() <= 1e-8 * push
+        corrected += step.status == "corrected"
+    assert 2000 < corrected < 10_000
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "cbf_verify/examples").glob("*.yaml")))
+def test_the_example_is_safe_with_the_filter_and_not_without(name):
+    result = verified(name)
+    assert {claim.status for claim in result.claims if claim.name == "filter"} == {"verified"}
+    model = result.problem.model
+    config = yaml.safe_load((ROOT / f"config/{name}.yaml").read_text())
+    settings, world = (config[f"/**/{node}"]["ros__parameters"] for node in ("safety_filter", "simulator"))
+    margin = {barrier: float(value) for barrier, value in (entry.split("=") for entry in settings["margin"])}
+    start = world.get("initial_state") or safe_start(model)
+    reckless, filtered = (
+        simulate(model, start, HazardSeeker(model, start), safety_filter, duration=15, rate=settings["rate"])
+        for safety_filter in (None, SafetyFilter(result, margin=margin))
+    )
+    assert reckless.barrier_values.min() < -0.1
+    assert filtered.barrier_values.min() >= 0
+    assert set(filtered.statuses) <= {"passed", "corrected"}

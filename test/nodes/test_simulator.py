@@ -1,0 +1,62 @@
+"""The simulator node, alone and in closed loop with the verifier and the filter."""
+
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("cbf_verify.srv")
+
+from cbf_verify.msg import FilterStatus
+from geometry_msgs.msg import TwistStamped
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+ROOT = Path(__file__).parents[2]
+
+
+def files(name):
+    return {"problem_file": ROOT / f"cbf_verify/examples/{name}.yaml", "config": ROOT / f"config/{name}.yaml"}
+
+
+def test_without_the_filter_the_satellites_are_steered_into_the_unsafe_region(ros):
+    values = ros.listen(Float64MultiArray, "barrier_values")
+    simulator = ros.start("simulator_node", **files("satellites"), filtered=False, time_scale=10)
+    ros.wait_for(lambda: values and max(values[-1].data) < -0.1, "every chaser to be unsafe")
+    assert simulator.stop() == 0
+
+
+@pytest.mark.parametrize("name, near", [("inspection", 5.0), ("diff_drive", 0.1), ("cruise_control", 2.0)])
+def test_an_example_comes_up_to_its_hazard_and_stays_safe(ros, name, near):
+    values, statuses = ros.listen(Float64MultiArray, "barrier_values"), ros.listen(FilterStatus, "filter_status")
+    ros.start("verifier_node", problem_file=files(name)["problem_file"])
+    ros.start("safety_filter_node", **files(name))
+    ros.wait_for(lambda: statuses and statuses[-1].open, "the filter to open")
+    ros.start("simulator_node", **files(name))
+    ros.wait_for(lambda: values and min(values[-1].data) < near, "the hazard to be near")
+    enough = len(values) + 50
+    ros.wait_for(lambda: len(values) > enough, "some time at the hazard")
+    assert min(min(message.data) for message in values) >= 0
+    assert "corrected" in {status.mode for status in statuses}
+
+
+def test_joint_states_and_stamped_commands_from_a_controller_of_ones_own(ros):
+    path = ros.folder / "joint.yaml"
+    path.write_text("{states: [q], inputs: [w], dynamics: {q: w}, barriers: {stop: q <= 1}, rate: 2}")
+    shared = {
+        "problem_file": path,
+        "state_type": "JointState",
+        "state_fields": ["q=position.elbow"],
+        "command_type": "TwistStamped",
+        "command_fields": ["w=angular.z"],
+    }
+    joints, commands = ros.listen(JointState, "state"), ros.listen(TwistStamped, "command")
+    nominal = TwistStamped()
+    nominal.twist.angular.z = nominal.twist.linear.x = 5.0
+    publisher = ros.node.create_publisher(TwistStamped, "nominal_command", 1)
+    ros.node.create_timer(0.02, lambda: publisher.publish(nominal))
+    ros.start("verifier_node", problem_file=path)
+    ros.start("safety_filter_node", **shared)
+    ros.start("simulator_node", **shared, initial_state=[0], publish_nominal=False)
+    ros.wait_for(lambda: joints and 0.95 < joints[-1].position[0] <= 1, "the joint to come to its stop")
+    assert 0 < max(command.twist.angular.z for command in commands) <= 2
+    assert {command.twist.linear.x for command in commands} == {0}
