@@ -1,12 +1,14 @@
 """Measure how far each shipped example leaves its safe set because the filter acts only now and then.
 
 The filter sees a state that is one period old, as a node does at worst, and its command is held for one period. The
-barriers are watched between samples too. Each run starts at a random safe state. Its nominal controller aims at one
-kind of barrier, with a random push of the same size on top that changes every second. Nothing here is timed.
+barriers are watched between samples too. Runs start by turns at the example's usual state and at a random safe one.
+The nominal controller aims at one kind of barrier, with a random push on top that changes every second and is up to
+twice as strong. Nothing here is timed.
 """
 
 import argparse
 from dataclasses import replace
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +21,7 @@ from cbf_verify.control.simulation import advance
 
 ROOT = Path(__file__).resolve().parents[1]
 RATES = (10, 50, 200)
-WATCH_RATE = 200
+WATCH_RATE = 100
 SECONDS = 15
 
 
@@ -34,21 +36,22 @@ def least_value(model, safety_filter, kind, usual, rate, seed):
     """Return the least value that any barrier of a kind takes when those are aimed at."""
     aimed = replace(model, barriers=tuple(barrier for barrier in model.barriers if barrier.name.startswith(kind)))
     floats, rng = FloatModel(model), np.random.default_rng(seed)
-    start = random_start(floats, usual, rng)
+    start = random_start(floats, usual, rng) if seed % 2 else usual
     seeker = HazardSeeker(aimed, start)
-    pushes = rng.uniform(-1, 1, (SECONDS, len(model.inputs))) * np.abs(seeker(start)).max()
+    strength = rng.uniform(0, 2) * np.abs(seeker(start)).max()
+    pushes = rng.uniform(-strength, strength, (SECONDS, len(model.inputs)))
     states, seen = [start], start
     for tick in range(SECONDS * rate):
         command = safety_filter.step(seen, seeker(seen) + pushes[tick // rate]).command
         seen = states[-1]
-        for _ in range(WATCH_RATE // rate):
-            states.append(advance(floats, states[-1], command, 1 / WATCH_RATE))
+        for _ in range(looks := ceil(WATCH_RATE / rate)):
+            states.append(advance(floats, states[-1], command, 1 / rate / looks))
     return FloatModel(aimed).barrier_values(states).min()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5, help="seeds for each figure")
+    parser.add_argument("--runs", type=int, default=6, help="seeds for each figure")
     runs = parser.parse_args().runs
 
     print(f"{'example':16}{'barrier':10}{'margin':>8}" + "".join(f"{f'{rate} Hz':>11}" for rate in RATES))

@@ -21,6 +21,7 @@ from cbf_verify.problem.errors import ProblemError
 from cbf_verify.problem.model import Model
 
 Margin = float | Mapping[str, float]
+_Answer = tuple[list[float], dict[int, float]]  # An admissible command, and the wanted rows that it misses.
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ class BarrierProgram:
         given, fault = read_vector(np.zeros(len(self.inputs)) if fallback is None else fallback, self.inputs)
         if given is None:
             raise ProblemError(f"the fallback {fault}")
+        if any(given) and (broken := missed(self._limits.rows, given)):  # Zeros mean off, which is always possible.
+            raise ProblemError(f"the fallback breaks the limit {model.limits[min(broken)].name}")
         self._fallback = given
         # Lowering a barrier's expression by its margin lowers the last level of its chain by margin * prod(gains).
         factors = [float(prod(barrier.gains, start=barrier.rate or 0)) for barrier in barriers]
@@ -96,7 +99,11 @@ class BarrierProgram:
         ]
         wanted = [(row[0] - less, row[1], row[2]) for row, less in zip(proved, self._tightening)] or proved
         wish, fault = read_vector(nominal, self.inputs)
-        command, short = self._solve(wanted, proved, self._fallback if wish is None else wish)
+        answer = None if wish is None else self._solve(wanted, proved, wish)
+        if answer is None:
+            wish, fault = None, fault or "is too large to be filtered"
+            answer = self._solve(wanted, proved, self._fallback) or self._last_resort(wanted)
+        command, short = answer
 
         failing = missed(proved, command) if short else {}
         correction = nan if wish is None else dist(command, wish)
@@ -133,22 +140,25 @@ class BarrierProgram:
                 return modes.OUTSIDE_SAFE_SET, f"the state is outside the safe set of {name}"
         return None
 
-    def _solve(self, wanted: list[Row], proved: list[Row], target: list[float]) -> tuple[list[float], dict[int, float]]:
-        """Return an admissible command and the wanted rows that it misses. No solver's word is taken for either."""
+    def _solve(self, wanted: list[Row], proved: list[Row], target: list[float]) -> _Answer | None:
+        """Return the best answer that holds up when its rows are evaluated: no solver's word is taken for it."""
         rows = wanted + self._limits.rows
         command = project_separately(rows, target)
         if command is not None and not missed(rows, self._limits.clip(command)):
             return command, {}
         with np.errstate(all="ignore"):
-            # The second target is for a nominal command so large that the arithmetic overflows.
-            for aim in (target, self._fallback):
-                for found in self._attempts(wanted, proved, np.array(aim)):
-                    if found is not None and np.isfinite(found).all():
-                        clipped = self._limits.clip(found.tolist())
-                        if not missed(self._limits.rows, clipped):
-                            return clipped, missed(wanted, clipped)
-            admissible = self._limits.nearest(self.fallback).tolist()
-        return admissible, missed(wanted, admissible)
+            for found in self._attempts(wanted, proved, np.array(target)):
+                if found is not None and np.isfinite(found).all():
+                    command = self._limits.clip(found.tolist())
+                    short = missed(wanted, command)
+                    if inf not in short.values() and not missed(self._limits.rows, command):
+                        return command, short
+        return None
+
+    def _last_resort(self, wanted: list[Row]) -> _Answer:
+        with np.errstate(all="ignore"):
+            command = self._limits.nearest(self.fallback).tolist()
+        return command, missed(wanted, command)
 
     def _attempts(self, wanted: list[Row], proved: list[Row], target: Floats) -> Iterator[Floats | None]:
         """Give up the margin before a proved condition, and never a limit."""

@@ -75,7 +75,9 @@ def least_violation(wanted: Polyhedron, required: Polyhedron, target: Floats) ->
         point = nearest(region, np.concatenate((target, np.zeros(slacks))))
         if point is None:
             return None
-        target = point[:inputs]
+        before, target = target, point[:inputs]
+        if np.allclose(target, before, rtol=1e-6, atol=0.0):
+            break
     return target
 
 

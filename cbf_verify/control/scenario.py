@@ -12,6 +12,7 @@ from cbf_verify.problem.model import Barrier, Model, gradient
 from cbf_verify.problem.polynomial import Poly
 
 _DRAWS = 64
+_NUDGE = 1e-9  # An input that moves the prediction off the top of a barrier, where no way is downhill.
 
 
 def time_scale(model: Model) -> float:
@@ -90,15 +91,16 @@ class HazardSeeker:
         with np.errstate(all="ignore"):
             drift, gains = self._floats.dynamics(state)
             flow = self._flow(self._drift_slopes(state))
-            coasting, response = state + flow @ drift, flow @ gains
+            response = flow @ gains
+            coasting = state + flow @ drift + _NUDGE * response.sum(axis=1)
             downhill = -(self._slopes(coasting) @ response) * self._owns
             steepness = (downhill**2).sum(axis=1)
             now = self._values(coasting)
             newton = np.maximum(now - self._goals, 0.0) / steepness
-            # A parabola through the value after a Newton step shows whether the barrier turns up again before it.
+            # Fit a parabola through the value after a Newton step, and go to its root or else to its lowest point.
             after = self._values(coasting + (newton[:, None] * downhill) @ response.T).diagonal()
             bend = (after - self._goals) / (now - self._goals)
-            lengths = newton / np.maximum(1.0, 2 * bend)
+            lengths = newton * np.where(bend < 0.25, 2 / (1 + np.sqrt(1 - 4 * bend)), 0.5 / bend)
             wish = np.where(np.isfinite(lengths), lengths, 0.0) @ downhill
             return self._limits.nearest(np.where(np.isfinite(wish), wish, 0.0))
 

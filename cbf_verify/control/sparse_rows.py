@@ -17,14 +17,14 @@ _ABSOLUTE = 1e-13  # plus what this much input would change.
 
 
 def missed(rows: Sequence[Row], command: Sequence[float]) -> dict[int, float]:
-    """Return, by position, the rows that a command misses by more than rounding, and by how much."""
+    """Return, by position, the rows that a command misses by more than rounding, and by how much: inf on overflow."""
     misses = {}
     for place, (slack, inputs, gains) in enumerate(rows):
         for j, gain in zip(inputs, gains):
             slack += gain * command[j]
-        if not slack >= 0:
+        if not 0 <= slack < inf:
             allowed = sum([abs(gain) * (_RELATIVE * abs(command[j]) + _ABSOLUTE) for j, gain in zip(inputs, gains)])
-            if not -slack <= allowed < inf:
+            if not abs(slack) <= allowed < inf:
                 misses[place] = -slack if slack < 0 else inf
     return misses
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from rclpy.node import Node
 
 from cbf_verify.control.admission import Policy
-from cbf_verify.control.barrier_program import Margin
-from cbf_verify.nodes.runtime import load_problem, parameter, positive_parameter
-from cbf_verify.nodes.signals import Signal, assignments, command_signal, state_signal
+from cbf_verify.nodes.runtime import load_problem, named_values, parameter, positive_parameter
+from cbf_verify.nodes.signals import Signal, command_signal, state_signal
 
 
 @dataclass(frozen=True)
@@ -44,13 +43,10 @@ def read_settings(node: Node) -> FilterSettings:
     )
 
 
-def _margin(node: Node) -> Margin:
-    description = "How far above 0 to keep the barriers, to cover sampling: one number, or a list of BARRIER=VALUE"
-    entries: list[object] = parameter(node, "margin", [], description)
-    if len(entries) == 1 and isinstance(entries[0], int | float):
-        return float(entries[0])
+def _margin(node: Node) -> dict[str, float]:
+    description = "How far above 0 to keep each barrier's expression, to cover sampling, as BARRIER=VALUE"
     margins = {}
-    for name, text in assignments("margin", entries).items():
+    for name, text in named_values(node, "margin", description).items():
         try:
             margins[name] = float(text)
         except ValueError:

@@ -14,7 +14,7 @@ from std_msgs.msg import Float64MultiArray
 from cbf_verify.control.evaluation import Floats
 from cbf_verify.control.watchdog import Reading
 from cbf_verify.nodes.message_fields import COMMAND_FORMATS, STATE_FORMATS, Format
-from cbf_verify.nodes.runtime import parameter
+from cbf_verify.nodes.runtime import named_values, parameter
 from cbf_verify.problem.errors import suggest
 
 # A best-effort subscription hears both kinds of publisher, and a reliable publisher reaches both kinds of subscription.
@@ -76,9 +76,9 @@ def command_signal(node: Node, inputs: Sequence[str]) -> Signal:
 
 def _declare(node: Node, role: str, formats: Mapping[str, Format], names: Sequence[str]) -> Signal:
     kind = parameter(node, f"{role}_type", "Float64MultiArray", f"Message type of the {role}: {', '.join(formats)}")
-    entries: list[object] = parameter(node, f"{role}_fields", [], f"Where the message holds the {role}, as NAME=FIELD")
+    fields = named_values(node, f"{role}_fields", f"Where the message holds the {role}, as NAME=FIELD")
     frame = parameter(node, f"{role}_frame", "", f"The frame_id of a stamped {role}. One that names another is bad")
-    return signal_of(role, formats, kind, assignments(f"{role}_fields", entries), names, frame)
+    return signal_of(role, formats, kind, fields, names, frame)
 
 
 def signal_of(
@@ -105,13 +105,3 @@ def signal_of(
     if len(set(fields.values())) < len(fields):
         raise ValueError(f"{role}_fields maps two names to one field")
     return Signal(chosen, tuple(fields[name] for name in names), frame)
-
-
-def assignments(name: str, entries: list[object]) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for entry in entries:
-        key, _, value = (part.strip() for part in str(entry).partition("="))
-        if not key or not value or key in found:
-            raise ValueError(f"each entry of {name} must read NAME=VALUE with a name of its own, unlike {entry!r}")
-        found[key] = value
-    return found

@@ -81,6 +81,13 @@ def test_a_bad_nominal_command_gives_the_fallback_filtered(nominal):
     assert math.isnan(step.correction)
 
 
+@pytest.mark.parametrize("nominal", [[1e308, -1e308], [-1e308, 1e308], [1e308, 1e308]])
+def test_a_nominal_command_whose_effect_overflows_is_bad(nominal):
+    steep = model({"wall": "1e9*(x + y) >= -1"}, {"x": "u", "y": "w"}, ("u", "w"))
+    step = BarrierProgram(steep).step([0, 0], nominal)
+    assert (step.command.tolist(), step.status) == ([0, 0], "bad_nominal")
+
+
 def test_an_infeasible_program_is_reported_and_gives_the_least_violation():
     weak = model({"wall": "x <= 1"}, {"x": "5 + u"}, input_bounds={"u": [-1, 1]})
     step = BarrierProgram(weak).step([0], [1])
@@ -150,6 +157,7 @@ def test_a_system_without_inputs_is_only_watched():
     [
         ({"fallback": [0, 0]}, "2 values instead of 1"),
         ({"fallback": [math.nan]}, "not finite"),
+        ({"fallback": [4]}, "breaks the limit u upper bound"),
         ({"margin": -1}, "not negative"),
         ({"margin": math.nan}, "finite"),
         ({"margin": {"wal": 1}}, "the barriers are wall"),

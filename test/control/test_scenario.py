@@ -23,9 +23,10 @@ def model(dynamics, barriers, **more):
         model(PLANE, {"half": "x >= 1"}, domain=["y^2 == 2"]),
         model({"x": "v", "v": "u/1000"}, {"wall": {"expr": "x <= 5000", "gains": [0.01]}}),
         model({"a": "v", "v": "u - sin(a)"}, {"upright": {"expr": "cos(a) >= 0.5", "gains": [2]}}, rate=2),
+        model(PLANE, {"disc": "x^2 + y^2 <= 1"}),
         model({"x": "u - 50*x"}, {"wall": "x <= 1"}),
     ],
-    ids=["thin", "far", "equality", "slow", "pendulum", "stiff"],
+    ids=["thin", "far", "equality", "slow", "pendulum", "summit", "stiff"],
 )
 def test_the_start_is_safe_and_the_controller_leaves_the_safe_set(system):
     start, scale = safe_start(system), time_scale(system)

@@ -165,7 +165,7 @@ def test_a_late_filter_opens_and_a_restarted_one_follows_the_latest_verdict(ros,
     first = robot.start_filter()
     robot.expect("corrected", FILTERED)
     first.stop(signal.SIGKILL)
-    second = robot.start_filter(margin=0.25)
+    second = robot.start_filter(margin=["wall=0.25"])
     robot.expect("corrected", [0.5, 7])
     second.stop()
     ros.revoke()
