@@ -13,6 +13,7 @@ from cbf_verify import __version__
 from cbf_verify.problem.errors import ProblemError, quote
 from cbf_verify.problem.problem import Problem, load
 from cbf_verify.problem.standalone import read_constant
+from cbf_verify.report import counted
 
 _STATUSES = "exit status: 0 verified, 1 refuted, 2 invalid input, 3 unknown"
 
@@ -198,7 +199,8 @@ def vector_entries(text: str, names: Sequence[str], option: str) -> list[str]:
     if len(entries) != len(names):
         listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
         raise ProblemError(
-            f"expected {len(names)} values ({listed}) with commas between them, but found {len(entries)}", key=option
+            f"expected {counted(len(names), 'value')} ({listed}) with commas between them, but found {len(entries)}",
+            key=option,
         )
     return entries
 

@@ -17,6 +17,7 @@ from cbf_verify.problem.errors import ProblemError
 
 SUFFIXES = (".csv", ".json", ".jsonl")
 _END_OF_ARRAY = b"]\n"
+_ROW_START = b'{"file": '
 
 
 class Journal:
@@ -71,8 +72,11 @@ class Journal:
         if header.startswith(data):
             return 0
         whole = data[: data.rfind(b"\n") + 1].removesuffix(self._ending)
+        cut = data[data.rfind(b"\n") + 1 :].removeprefix(b",").removeprefix(b"]")
         try:
-            if not whole.startswith(header) or not (whole or data.startswith(b'{"file":'[: len(data)])):
+            if not whole.startswith(header) or (
+                self._suffix != ".csv" and not _ROW_START.startswith(cut[: len(_ROW_START)])
+            ):
                 raise ValueError
             self.statuses = dict(self._id_and_status(line.decode()) for line in whole[len(header) :].splitlines())
             if any(key not in ids or status not in EXIT_STATUS for key, status in self.statuses.items()):

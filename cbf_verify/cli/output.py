@@ -8,9 +8,9 @@ import os
 import re
 import shutil
 import sys
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from cbf_verify.problem.errors import ProblemError, printable, shorten
@@ -87,7 +87,7 @@ class Progress:
 
     def __init__(self) -> None:
         self._redraws = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        self._start = time.monotonic()
+        self._start = monotonic()
         self._due = self._start + (_SECONDS_BEFORE_PROGRESS if self._redraws else _SECONDS_BETWEEN_LOG_LINES)
         self._drawn = False
 
@@ -98,7 +98,7 @@ class Progress:
         self.clear()
 
     def __call__(self, message: str) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if now < self._due:
             return
         self._due = now + (_SECONDS_BETWEEN_REDRAWS if self._redraws else _SECONDS_BETWEEN_LOG_LINES)

@@ -54,7 +54,7 @@ def run(options: Namespace) -> int:
 
     print(f"{paint(result.status, result.status.upper())}  {printable(problem.name)}")
     if not result.verified:
-        print("Nothing guarantees this filter; `cbf-verify verify` says why.")
+        print("Nothing guarantees safety here; `cbf-verify verify` says why.")
     print(printable(f"{duration:g} s at {frequency:g} Hz from {assignments(dict(zip(problem.states, start)), 4)}"))
     print("\n".join(["", *_summary(problem, runs, duration), ""]))
     if not rated:

@@ -19,6 +19,9 @@ Window = tuple[float, float, float, float]
 
 LEVEL, LATER_LEVEL, DOMAIN, REQUIREMENT = "level", "later level", "domain", "requirement"
 _SAMPLES = 241
+_RAYS = 48
+_REACH = np.geomspace(1e-9, 1e12, 1000)
+_MOST_BOUNDARIES_TO_FRAME = 24
 _BISECTIONS = 45
 _NOISE = 1e-9
 _MOST_ROWS_FOR_A_FINE_GRID = 12
@@ -80,31 +83,21 @@ class Plane:
 
     def window(self) -> Window:
         """Return ranges that hold the centre and the nearest stretch of each boundary."""
-        table = self._table([level for level in self._levels if self._varies([level])])
         origin = np.resize(self._centre[self._axes], 2)
-        reach = np.geomspace(1e-9, 1e12, 1500)
-        sides = [self._crossings(table, origin, reach, direction) for direction in ((1, 0), (-1, 0), (0, 1), (0, -1))]
-        offsets = [[*sides[0], *(-d for d in sides[1])], [*sides[2], *(-d for d in sides[3])]]
-        # A boundary that neither axis meets, such as an obstacle to one side, is looked for all round.
-        angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-        for level in self._levels[: 2 * _MOST_ROWS_FOR_A_FINE_GRID] if len(self._axes) == 2 else ():
-            own = self._table([level])
-            rays = [(np.cos(a), np.sin(a)) for a in angles]
-            hits = {n: found for n, ray in enumerate(rays) if (found := self._crossings(own, origin, reach, ray))}
-            closest = min((found[0] for found in hits.values()), default=0)
-            for n, found in hits.items():
-                for axis in range(2) if not any(n % 12 == 0 for n in hits) or not all(offsets) else ():
-                    offsets[axis] += [d * rays[n][axis] for d in found if d < 3 * closest and abs(rays[n][axis]) > 0.1]
-        ends = []
-        for axis, found in enumerate(offsets):
-            if self._is_angle(self._axes[axis % len(self._axes)]):
-                ends += [origin[axis] - np.pi, origin[axis] + np.pi]
-                continue
-            typical = float(np.median(np.abs(found))) if found else 0
-            near = [0.0, *(d for d in found if abs(d) <= 20 * typical)]
-            margin = 0.45 * (max(near) - min(near)) or max(1.0, abs(origin[axis]))
-            ends += [origin[axis] + min(near) - margin, origin[axis] + max(near) + margin]
-        return float(ends[0]), float(ends[1]), float(ends[2]), float(ends[3])
+        polys = [*self._levels, *(poly for requirement in self._model.requirements for poly in requirement.polys)]
+        shapes = [poly for poly in polys if self._varies([poly])][:_MOST_BOUNDARIES_TO_FRAME]
+        angles = np.linspace(0, 2 * np.pi, _RAYS if len(self._axes) == 2 else 2, endpoint=False)
+        rays = np.stack((np.cos(angles), np.sin(angles)), axis=-1).round(12)[:, None] * _REACH[:, None]
+        safe = self._safe(origin + rays, on_equalities=False)
+        wanted = safe if safe.any() else ~safe
+        offsets = np.concatenate([np.zeros((1, 2)), *(self._zeros_on(poly, origin, rays, wanted) for poly in shapes)])
+        lows, highs = origin + offsets.min(axis=0), origin + offsets.max(axis=0)
+        margins = np.where(highs > lows, 0.3 * (highs - lows), np.maximum(1.0, np.abs(origin)))
+        lows, highs = lows - margins, highs + margins
+        for place, axis in enumerate(self._axes):
+            if self._is_angle(axis):
+                lows[place], highs[place] = origin[place] - np.pi, origin[place] + np.pi
+        return float(lows[0]), float(highs[0]), float(lows[1]), float(highs[1])
 
     def sample(self, window: Window, look_for_failures: bool) -> Slice:
         size = _SAMPLES if len(self._barriers) <= _MOST_ROWS_FOR_A_FINE_GRID else _SAMPLES // 3
@@ -143,16 +136,21 @@ class Plane:
         states[..., [self._used.index(axis) for axis in self._axes]] = points[..., : len(self._axes)]
         return states
 
-    def _crossings(
-        self, table: PolynomialTable, origin: Floats, reach: Floats, ray: tuple[float, float]
-    ) -> list[float]:
-        """Return the first two distances along a ray at which each polynomial changes sign, the nearest first."""
-        values, sizes = table.with_sizes(self._states(origin + reach[:, None] * ray))
-        found: list[float] = []
-        for column, size in zip(values.T, sizes.T):
-            (clear,) = (np.abs(column) > _NOISE * size).nonzero()
-            found += reach[clear[1:][np.diff(column[clear] > 0)]][:2].tolist()
-        return sorted(found)
+    def _zeros_on(self, poly: Poly, origin: Floats, rays: Floats, wanted: Mask) -> Floats:
+        """Return the offsets along rays at which a polynomial first changes sign next to a wanted point."""
+        values, sizes = self._table([poly]).with_sizes(self._states(origin + rays))
+        hits: list[Floats] = []
+        for ray, along, size, want in zip(rays, values[..., 0], sizes[..., 0], wanted):
+            clear = np.flatnonzero(np.abs(along) > _NOISE * size)
+            crosses = np.diff(along[clear] > 0) & (want[clear[1:]] | want[clear[:-1]])
+            hits.extend(ray[clear[1:][crosses][:2]])
+        if not hits:
+            return np.zeros((0, 2))
+        # A ray that runs nearly along a boundary meets it far away. One along an axis sets that state's own scale.
+        offsets = np.array(hits)
+        distances = np.hypot(*offsets.T)
+        kept: Floats = offsets[(distances <= 2 * np.median(distances)) | (offsets == 0).any(axis=1)]
+        return kept
 
     def _safe(self, points: Floats, on_equalities: bool) -> Mask:
         """Tell which points are safe. An equality has no area to shade, so it can be left out."""

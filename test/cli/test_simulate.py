@@ -1,0 +1,57 @@
+import csv
+import math
+
+import pytest
+
+WALL = "states: [x]\ninputs: [u]\nparameters: {k: 3}\ndynamics: {x: u}\nbarriers: {wall: x <= 1}\nrate: 2\n"
+
+
+def samples(folder, filtered):
+    with (folder / "run.csv").open() as stream:
+        return [row for row in csv.DictReader(stream) if row["filtered"] == filtered]
+
+
+def test_both_runs_match_their_closed_forms(cli, folder):
+    (folder / "wall.yaml").write_text(WALL)
+    outcome = cli("simulate wall.yaml --state -1 --nominal k*(2-x) --duration 1 --frequency 500 --csv run.csv")
+    assert outcome.status == 0
+    assert "With the filter, every barrier stays >= 0" in outcome.out
+    assert "Without the filter, a barrier is below 0 at 0.366 s" in outcome.out
+    filtered, unfiltered = samples(folder, "1")[-1], samples(folder, "0")[-1]
+    assert float(filtered["barrier.wall"]) == pytest.approx(2 * math.exp(-2), rel=0.01)
+    assert filtered["status"] == "corrected"
+    assert float(unfiltered["state.x"]) == pytest.approx(2 - 3 * math.exp(-3), rel=0.01)
+
+
+def test_the_default_controller_aims_at_the_hazard(cli, folder):
+    (folder / "wall.yaml").write_text(WALL)
+    cli("simulate wall.yaml --duration 3 --csv run.csv")
+    filtered, unfiltered = (min(float(row["barrier.wall"]) for row in samples(folder, run)) for run in "10")
+    assert unfiltered < 0 <= filtered
+
+
+def test_says_when_nothing_is_guaranteed_and_when_there_is_no_filter(cli, folder):
+    outcome = cli("simulate cart.yaml --set thrust=0.5 --duration 1 --csv run.csv")
+    assert outcome.out.startswith("REFUTED")
+    assert "Nothing guarantees" in outcome.out
+    assert "has no rate" in outcome.out
+    assert not samples(folder, "1")
+
+
+def test_divergence_is_reported(cli, folder):
+    (folder / "blow.yaml").write_text("states: [x]\nf: [x^2]\nbarriers: {b: x}\nrate: 1")
+    assert "diverges at 0.99 s" in cli("simulate blow.yaml --state 1.001 --duration 2 --csv run.csv").out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--nominal 1,2", "expected 1 value (u)"),
+        ("--nominal y", "unknown name 'y'"),
+        ("--duration 1e9 --frequency 1", "at most"),
+    ],
+)
+def test_invalid_input(cli, options, message):
+    outcome = cli(f"simulate cart.yaml --csv run.csv {options}")
+    assert outcome.status == 2
+    assert message in outcome.err

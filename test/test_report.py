@@ -1,0 +1,43 @@
+"""The report of a result, in a terminal and in a notebook."""
+
+from xml.etree import ElementTree
+
+from cbf_verify import Problem, verify
+from cbf_verify.report import as_text, assignments
+
+NAME = "<script>$x$ [red]"
+
+
+def drifting(**keys):
+    return Problem(states=["θ"], inputs=["τ"], dynamics={"θ": "2 + τ"}, barriers={NAME: "θ <= 1"}, **keys)
+
+
+def test_a_refutation_has_one_line_a_claim_and_the_users_names():
+    result = verify(drifting(input_bounds={"τ": [-1, 1]}, name="a\x1b[2J\nVERIFIED"))
+    lines = [" ".join(line.split()) for line in str(result).splitlines()]
+    assert lines[0].startswith("REFUTED a\\x1b[2J\\nVERIFIED (1 state, 1 input, 1 barrier)")
+    assert lines[2].startswith("verified nonempty")
+    assert lines[3] == f"refuted invariant {NAME}"
+    assert {"counterexample: θ = 1", "best input: τ = -1, which falls short by 1"} <= set(lines)
+    assert any(line.startswith("try: ") for line in lines)
+    assert max(map(len, as_text(result, width=60).splitlines()[3:-1])) <= 60
+
+
+def test_a_fleet_is_as_short_as_one_member():
+    one, many = (verify(drifting(rate="sqrt(2)", fleet={"count": count})) for count in (1, 30))
+    assert len(str(one).splitlines()) == len(str(many).splitlines())
+    assert "and 27 more" in str(many)
+    assert "note: sqrt(2) is rounded to 1.4142135623730951" in str(many)
+
+
+def test_names_are_text_in_a_notebook():
+    page = ElementTree.fromstring(verify(drifting(input_bounds={"τ": [-1, 1]}))._repr_html_().replace("<br>", "<br/>"))
+    assert not list(page.iter("script"))
+    assert NAME in "".join(page.itertext())
+    assert "θ = 1" in "".join(page.itertext())
+
+
+def test_states_are_written_in_full_unless_they_are_long():
+    assert assignments({"x": 1 + 1e-12, "v": -0.0}) == "x = 1.000000000001, v = 0"
+    assert assignments({f"x{i}": 2.0 * (i == 40) for i in range(100)}) == "x40 = 2, all others 0"
+    assert assignments({f"x{i}": 1.0 for i in range(100)}).endswith("x23 = 1, and 76 more")
