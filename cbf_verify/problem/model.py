@@ -42,6 +42,8 @@ def on_circles(poly: Poly) -> Poly:
 
 def gradient(poly: Poly) -> dict[int, Poly]:
     """Return the nonzero derivatives by state number, through sines and cosines too."""
+    if all(kind_of(v) == VALUE for v in poly.variables):
+        return {state_of(v): partial for v, partial in poly.partials().items()}
     found: dict[int, Poly] = {}
     for v, partial in poly.partials().items():
         if kind_of(v) == SINE:

@@ -23,7 +23,8 @@ class Poly:
     def __init__(self, terms: Mapping[Monomial, int], den: int = 1) -> None:
         """Take integer coefficients of sorted monomials, and a positive denominator."""
         common = gcd(den, *terms.values()) if den != 1 else 1
-        self.terms: dict[Monomial, int] = {m: c // common for m, c in terms.items() if c}
+        plain = common == 1 and all(terms.values())
+        self.terms: dict[Monomial, int] = dict(terms) if plain else {m: c // common for m, c in terms.items() if c}
         self.den = den // common
         self._hash: int | None = None
         self._variables: frozenset[int] | None = None
@@ -44,8 +45,10 @@ class Poly:
 
     @staticmethod
     def sum(polys: Iterable[Poly]) -> Poly:
-        parts = list(polys)
-        den = lcm(*(p.den for p in parts))
+        parts = [p for p in polys if p.terms]
+        if len(parts) < 2:
+            return parts[0] if parts else ZERO
+        den = lcm(*[p.den for p in parts])
         total: dict[Monomial, int] = {}
         for p in parts:
             factor = den // p.den
@@ -101,6 +104,12 @@ class Poly:
         if not isinstance(other, Poly):
             factor = other.numerator
             return Poly({m: c * factor for m, c in self.terms.items()}, self.den * other.denominator)
+        if len(self.terms) == 1 < len(other.terms):
+            self, other = other, self
+        if len(other.terms) == 1:
+            ((n, d),) = other.terms.items()
+            shifted = {tuple(sorted(m + n)) if n else m: c * d for m, c in self.terms.items()}
+            return Poly(shifted, self.den * other.den)
         product: dict[Monomial, int] = {}
         for m, c in self.terms.items():
             for n, d in other.terms.items():
@@ -135,8 +144,11 @@ class Poly:
 
     def substitute(self, values: Mapping[int, Poly]) -> Poly:
         """Replace variables by polynomials, all at once; the others stay."""
-        if not any(v in values for v in self.variables):
+        present = self.variables.intersection(values)
+        if not present:
             return self
+        if not any(values[v].terms for v in present):
+            return Poly({m: c for m, c in self.terms.items() if present.isdisjoint(m)}, self.den)
         cofactors: dict[Monomial, dict[Monomial, int]] = {}
         for m, c in self.terms.items():
             replaced = tuple([v for v in m if v in values])
@@ -161,7 +173,7 @@ class Poly:
     def primitive(self) -> Poly:
         """Return the positive multiple whose coefficients are coprime integers."""
         common = gcd(*self.terms.values())
-        if common == self.den == 1:
+        if common == 1 and self.den == 1:
             return self
         return Poly({m: c // common for m, c in self.terms.items()})
 

@@ -42,6 +42,15 @@ class Split:
 
 
 @dataclass(frozen=True)
+class Vanish:
+    """Two cases: `zero` may use poly == 0, and `nonzero` may use poly^2 > 0."""
+
+    poly: Poly
+    zero: Proof
+    nonzero: Proof
+
+
+@dataclass(frozen=True)
 class Taylor:
     """`then` may use the four Taylor bounds on the sine and cosine of a state."""
 
@@ -51,7 +60,7 @@ class Taylor:
     then: Proof
 
 
-Proof = Identity | Split | Taylor
+Proof = Identity | Split | Vanish | Taylor
 
 
 @dataclass(frozen=True)

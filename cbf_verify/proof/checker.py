@@ -18,7 +18,6 @@ from cbf_verify.proof.claims import (
     NONEMPTY,
     REQUIREMENT,
     Group,
-    direction_rows,
     groups_of,
     input_rows,
     states_in,
@@ -119,7 +118,7 @@ class Checker:
         if rule == cert.REGULAR:
             if support.directions is None:
                 raise CertificateError("the set is not shown to be regular")
-            check_strategy(group.facts, direction_rows(group, len(self.model.states)), support.directions, self._spend)
+            check_strategy(group.facts, group.direction_rows, support.directions, self._spend)
         if inputs is None:
             if rule != cert.REGULAR or Goal(FILTER, support.group) not in self.ledger.proved:
                 raise CertificateError("the boundary condition has no proof")

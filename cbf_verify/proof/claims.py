@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 from cbf_verify.problem.model import VALUE, Assumption, Barrier, Limit, Model, gradient, kind_of, state_of, variable
@@ -30,6 +31,12 @@ class Group:
     limits: tuple[Limit, ...]
     domain: tuple[Assumption, ...]
     facts: dict[str, Fact]
+    free_state: int
+    """State numbers from this one on are not the model's."""
+
+    @cached_property
+    def direction_rows(self) -> list[Row]:
+        return _direction_rows(self)
 
     @property
     def has_rates(self) -> bool:
@@ -75,10 +82,10 @@ def groups_of(model: Model) -> list[Group]:
         polys.append(assumption.poly)
     items += [(state, [state]) for state in sorted(states_in(polys))]
     angles = {state_of(v) for poly in polys for v in poly.variables if kind_of(v) != VALUE}
-    return [_group(part, angles) for part in connected(items)]
+    return [_group(part, angles, len(model.states)) for part in connected(items)]
 
 
-def _group(part: list[object], angles: set[int]) -> Group:
+def _group(part: list[object], angles: set[int], free_state: int) -> Group:
     states = frozenset(item for item in part if isinstance(item, int))
     barriers = tuple(item for item in part if isinstance(item, Barrier))
     domain: dict[int, Assumption] = dict(item for item in part if isinstance(item, tuple))
@@ -86,7 +93,7 @@ def _group(part: list[object], angles: set[int]) -> Group:
     facts |= {f"domain:{k}": Fact(a.poly.primitive(), EQ if a.is_equality else GE) for k, a in domain.items()}
     facts |= {f"circle:{state}": circle(state) for state in sorted(states & angles)}
     limits = tuple(item for item in part if isinstance(item, Limit))
-    return Group(states, barriers, limits, tuple(domain.values()), facts)
+    return Group(states, barriers, limits, tuple(domain.values()), facts, free_state)
 
 
 def input_rows(group: Group, claim: str, strict: bool = False) -> list[Row]:
@@ -101,7 +108,7 @@ def input_rows(group: Group, claim: str, strict: bool = False) -> list[Row]:
     return rows + [Row(LIMIT + limit.name, (), limit.margin.drift, limit.margin.gains) for limit in group.limits]
 
 
-def direction_rows(group: Group, free_state: int) -> list[Row]:
+def _direction_rows(group: Group) -> list[Row]:
     """Return rows that say the set is regular: some direction raises every level that is 0, within the domain.
 
     The direction takes the place of the input. By Gordan's theorem it exists exactly when the gradients do not
@@ -117,7 +124,7 @@ def direction_rows(group: Group, free_state: int) -> list[Row]:
         poly = assumption.poly
         curved = poly.degree > 1 or any(kind_of(v) != VALUE for v in poly.variables)
         if assumption.is_equality:
-            slope = Poly.variable(variable(free_state + k)) if curved else ZERO
+            slope = Poly.variable(variable(group.free_state + k)) if curved else ZERO
             rows += [Row(f"above:{k}", (), -slope, gradient(poly)), Row(f"below:{k}", (), slope, gradient(-poly))]
         else:
             rows.append(Row(f"edge:{k}", (Fact(poly.primitive(), EQ),), ZERO, gradient(poly), strict=curved))

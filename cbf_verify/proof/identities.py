@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from math import lcm
 
 from cbf_verify.problem.polynomial import Poly
-from cbf_verify.proof.certificate import CertificateError, Identity, Proof, Split, Term
+from cbf_verify.proof.certificate import CertificateError, Identity, Proof, Split, Term, Vanish
 from cbf_verify.proof.intervals import taylor_bounds
 from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, Statement, product
 
@@ -23,6 +23,9 @@ def check_proof(statement: Statement, proof: Proof | None, spend: Spend) -> None
     elif isinstance(proof, Split):
         check_proof(statement.given(Fact(proof.poly, GT)), proof.above, spend)
         check_proof(statement.given(Fact(-proof.poly, GE)), proof.rest, spend)
+    elif isinstance(proof, Vanish):
+        check_proof(statement.given(Fact(proof.poly, EQ)), proof.zero, spend)
+        check_proof(statement.given(Fact(product(proof.poly, proof.poly, spend), GT)), proof.nonzero, spend)
     else:
         if proof.order not in range(2, MAX_TAYLOR_ORDER + 1, 2) or proof.state < 0:
             raise CertificateError(f"a Taylor bound needs a state and an even order from 2 to {MAX_TAYLOR_ORDER}")

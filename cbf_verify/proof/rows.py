@@ -99,13 +99,14 @@ def eliminate(rows: Sequence[Row], j: int, spend: Spend) -> list[Row]:
         gain = row.gains[j]
         guard = _conjoin(row.guard, [Fact(gain, EQ)])
         if guard is not None and not firm:
-            kept.append(replace(row, guard=guard, gains={k: g for k, g in row.gains.items() if k != j}))
+            gains = {k: other for k, other in row.gains.items() if k != j}
+            kept.append(Row(row.label, guard, row.drift, gains, row.strict, row.parents))
     firm_ids = {id(row) for row in firm}
     for low in involved:
-        for high in involved:
+        for high in (row for row in involved if row is not low):
             rises = Fact(low.gains[j], GE if id(high) in firm_ids else GT)
             falls = Fact(-high.gains[j], GE if id(low) in firm_ids else GT)
-            guard = _conjoin(low.guard, [*high.guard, rises, falls]) if low is not high else None
+            guard = _conjoin(low.guard, [*high.guard, rises, falls])
             if guard is not None:
                 kept.append(
                     _combine(f"({low.label} {j} {high.label})", guard, falls.poly, low, rises.poly, high, spend)
@@ -139,7 +140,7 @@ def _combine(label: str, guard: tuple[Fact, ...], a: Poly, low: Row, b: Poly, hi
 
 
 def _along(row: Row, direction: Mapping[int, Poly], spend: Spend) -> Poly:
-    return Poly.sum(product(gain, direction[j], spend) for j, gain in row.gains.items() if j in direction)
+    return Poly.sum([product(gain, direction[j], spend) for j, gain in row.gains.items() if direction.get(j)])
 
 
 def _is_false(fact: Fact) -> bool:
@@ -154,10 +155,9 @@ def _conjoin(guard: tuple[Fact, ...], more: Iterable[Fact]) -> tuple[Fact, ...] 
         fact = Fact(fact.poly.primitive(), fact.relation)
         if fact.poly.is_constant or fact in guard:
             continue
-        opposite = -fact.poly
         for other in guard:
-            relations = {fact.relation, other.relation}
-            if GT in relations and (other.poly == opposite or (other.poly == fact.poly and EQ in relations)):
+            relations = (fact.relation, other.relation)
+            if GT in relations and (other.poly == -fact.poly or (other.poly == fact.poly and EQ in relations)):
                 return None
         guard += (fact,)
     return guard

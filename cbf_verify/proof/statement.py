@@ -48,5 +48,7 @@ def product(left: Poly, right: Poly, spend: Spend) -> Poly:
 
 
 def _bulk(poly: Poly) -> int:
-    bits = max(map(int.bit_length, poly.terms.values()), default=0) + poly.den.bit_length()
-    return 1 + len(poly.terms) * (1 + bits // 1024 + poly.degree // 16)
+    """Count the terms, and long numbers and monomials as several."""
+    terms = poly.terms
+    bits = sum(map(int.bit_length, terms.values())) + len(terms) * poly.den.bit_length()
+    return 1 + len(terms) + bits // 1024 + sum(map(len, terms)) // 16

@@ -11,7 +11,7 @@ import numpy as np
 from cbf_verify.problem.model import VALUE, kind_of, state_of, variable
 from cbf_verify.proof import certificate as cert
 from cbf_verify.proof.checker import Checker
-from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, direction_rows, input_rows, states_in
+from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, input_rows, states_in
 from cbf_verify.proof.ledger import Goal
 from cbf_verify.proof.rows import check_strategy
 from cbf_verify.proof.statement import GT, Fact
@@ -43,6 +43,7 @@ class GroupSearch:
         self.group = checker.groups[number]
         self.context = Context(self.group.facts)
         self.irregular: cert.Point | None = None
+        self._hopeless: set[str] = set()
 
     def attempt(self, claim: str, effort: int) -> Evidence | None:
         return {NONEMPTY: self._nonempty, FILTER: self._filter, INVARIANT: self._invariant}[claim](effort)
@@ -79,30 +80,36 @@ class GroupSearch:
             yield cert.Point(origin | {variable(i): Fraction(size * int(spot)) for i, spot in zip(moving, spots)})
 
     def _filter(self, effort: int) -> Evidence | None:
-        if strategy := self._filter_plan.prove(effort):
-            return cert.Filter(self.number, strategy)
-        return self._conflict(FILTER, self._filter_plan, effort)
+        found = self._decide(FILTER, self._filter_plan, effort)
+        return cert.Filter(self.number, found) if isinstance(found, cert.Strategy) else found
 
     def _invariant(self, effort: int) -> Evidence | None:
-        implied = Goal(FILTER, self.number) in self.checker.ledger.proved and not self.session.paper
-        if not self.session.paper and (resting := self._comparison_plan.prove(0)):
+        if self.session.paper or Goal(FILTER, self.number) not in self.checker.ledger.proved:
+            found = self._decide(INVARIANT, self._boundary_plan, effort)
+            if not isinstance(found, cert.Strategy):
+                return found
+            if self._is_strict(found):
+                return cert.Invariant(self.number, cert.STRICT, found)
+            return self._regularity(found, effort)
+        return self._regularity(None, effort)
+
+    def _regularity(self, boundary: cert.Strategy | None, effort: int) -> cert.Invariant | None:
+        """The boundary condition holds: show that invariance follows, by any of the three rules."""
+        others = {} if self.session.paper else {cert.COMPARISON: self._comparison_plan}
+        if others and (resting := self._comparison_plan.prove(0)):
             return cert.Invariant(self.number, cert.COMPARISON, resting)
-        inputs = None if implied else self._boundary_plan.prove(effort)
-        if not implied and inputs is None:
-            return self._conflict(INVARIANT, self._boundary_plan, effort)
-        if inputs is not None and self._is_strict(inputs):
-            return cert.Invariant(self.number, cert.STRICT, inputs)
-        if self.irregular is None:
-            if directions := self._direction_plan.prove(effort):
-                return cert.Invariant(self.number, cert.REGULAR, inputs, directions)
-            if found := self._direction_plan.falsify(effort, _safe_values(self.checker, [self.number])):
-                self.irregular = found[1]
-        if self.session.paper or (effort < 2 and self.irregular is None):
-            return None
-        if strategy := self._strict_plan.prove(effort):
-            return cert.Invariant(self.number, cert.STRICT, strategy)
-        strategy = self._comparison_plan.prove(effort)
-        return cert.Invariant(self.number, cert.COMPARISON, strategy) if strategy else None
+        if self.irregular is None and (directions := self._direction_plan.prove(effort)):
+            return cert.Invariant(self.number, cert.REGULAR, boundary, directions)
+        if others and effort > 1:
+            others[cert.STRICT] = self._strict_plan
+        for rule, plan in others.items():
+            if rule not in self._hopeless and (strategy := plan.prove(effort)):
+                return cert.Invariant(self.number, rule, strategy)
+        if self.irregular is None and (found := self._direction_plan.falsify(effort, self._elsewhere())):
+            self.irregular = found[1]
+        if cert.STRICT in others.keys() - self._hopeless and self._strict_plan.falsify(effort, self._elsewhere()):
+            self._hopeless.add(cert.STRICT)
+        return None
 
     def _is_strict(self, strategy: cert.Strategy) -> bool:
         """A proof of the boundary condition often shows it with room to spare, and then regularity comes free."""
@@ -113,9 +120,16 @@ class GroupSearch:
             return False
         return True
 
-    def _conflict(self, claim: str, plan: Plan, effort: int) -> cert.Conflict | None:
-        found = plan.falsify(effort, _safe_values(self.checker, [self.number]))
-        return cert.Conflict(claim, self.number, *found) if found else None
+    def _decide(self, claim: str, plan: Plan, effort: int) -> cert.Strategy | cert.Conflict | None:
+        """Look for a counterexample after the cheapest proofs, and before any that cost more."""
+        if effort == 1 and (strategy := plan.prove(effort)):
+            return strategy
+        if found := plan.falsify(effort, self._elsewhere()):
+            return cert.Conflict(claim, self.number, *found)
+        return plan.prove(effort)
+
+    def _elsewhere(self) -> dict[int, Fraction] | None:
+        return _safe_values(self.checker, [self.number])
 
     @cached_property
     def _filter_plan(self) -> Plan:
@@ -135,7 +149,7 @@ class GroupSearch:
 
     @cached_property
     def _direction_plan(self) -> Plan:
-        return Plan(direction_rows(self.group, len(self.checker.model.states)), self.context, self.session)
+        return Plan(self.group.direction_rows, self.context, self.session)
 
 
 class RequirementSearch:

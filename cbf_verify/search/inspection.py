@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -16,10 +17,12 @@ _MAX_VARIABLES = 24
 def inspect(facts: Sequence[Fact]) -> Identity | None:
     """Prove that the facts cannot all hold, if a glance shows it."""
     sides: dict[Poly, list[tuple[int, Fraction, Fraction]]] = {}
+    supports = [frozenset(fact.poly.terms) | {()} for fact in facts]
+    counts = Counter(supports)
     for k, (poly, relation) in enumerate(facts):
-        varying = Poly({m: c for m, c in poly.terms.items() if m}, poly.den)
-        if not varying:
+        if counts[supports[k]] < 2 or poly.is_constant:
             continue
+        varying = Poly({m: c for m, c in poly.terms.items() if m}, poly.den)
         shape = varying.primitive()
         first = next(iter(shape.terms))
         factor = shape.coefficient(first) / varying.coefficient(first)
@@ -31,8 +34,8 @@ def inspect(facts: Sequence[Fact]) -> Identity | None:
                     return found
             sides.setdefault(side, []).append((k, weight, constant))
     for k, (poly, relation) in enumerate(facts):
-        for sign in (1, -1) if relation == EQ else (1,):
-            squares = _as_squares(poly * -sign)
+        for sign in () if poly.degree % 2 else (1, -1) if relation == EQ else (1,):
+            squares = as_squares(poly * -sign)
             if squares is not None and (found := _assemble(facts, {k: Fraction(sign)}, squares)):
                 return found
     return None
@@ -48,7 +51,8 @@ def _assemble(facts: Sequence[Fact], weights: dict[int, Fraction], squares: Squa
     return Identity((*terms, Term((), tuple(squares))) if squares else tuple(terms), multiples)
 
 
-def _as_squares(poly: Poly) -> Squares | None:
+def as_squares(poly: Poly) -> Squares | None:
+    """Write a sum of even powers, or a semidefinite quadratic, as weighted squares."""
     if poly == ZERO:
         return []
     if all(c > 0 and m[::2] == m[1::2] for m, c in poly.terms.items()):

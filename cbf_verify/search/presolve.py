@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from cbf_verify.problem.polynomial import ONE, Poly
+from cbf_verify.problem.polynomial import ZERO, Poly
 from cbf_verify.proof.certificate import Identity, Term
 from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, product
 from cbf_verify.search.exact import divide
@@ -22,7 +22,9 @@ class Solved:
 
     @property
     def value(self) -> Poly:
-        return Poly.variable(self.variable) - self.equation * (1 / self.equation.coefficient((self.variable,)))
+        lead = self.equation.terms[self.variable,]
+        sign = -1 if lead > 0 else 1
+        return Poly({m: sign * c for m, c in self.equation.terms.items() if m != (self.variable,)}, abs(lead))
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class Reduced:
         """Divide by the first `count` solved equations in turn."""
         found = []
         for step in self.solved[:count]:
-            quotient, poly = divide(poly, step.equation, (step.variable,))
+            quotient = ZERO
+            if step.variable in poly.variables:
+                quotient, poly = divide(poly, step.equation, (step.variable,))
             found.append(quotient)
         return found, poly
 
@@ -50,12 +54,12 @@ class Reduced:
         parts = [product(multiplier, self.original[int(ref)].poly, spend) for ref, multiplier in lifted.multiples]
         for term in lifted.terms:
             factors = [self.original[int(ref)].poly for ref in term.factors]
+            # What has no solved variable is the reduced identity's, which adds up to 0, and falls to the remainder.
             if any(step.variable in factor.variables for factor in factors for step in self.solved):
                 part = Poly.sum(product(root, root, spend) * weight for weight, root in term.squares)
-                whole = reduced = ONE
                 for factor in factors:
-                    whole, reduced = product(whole, factor, spend), reduced * self.quotients(factor)[1]
-                parts.append(product(part, whole - reduced, spend))
+                    part = product(part, factor, spend)
+                parts.append(part)
         owed = self.quotients(Poly.sum(parts))[0]
         multiples = list(lifted.multiples)
         for place in reversed(range(len(self.solved))):
@@ -82,8 +86,11 @@ def reduce(facts: Sequence[Fact], spend: Spend, keep: Collection[int] = ()) -> R
     while step := _next_step(current, keep):
         solved.append(step)
         values = {step.variable: step.value}
-        spend(sum(len(fact.poly.terms) for fact in current.values()) * len(step.equation.terms))
-        current = {k: Fact(f.poly.substitute(values), f.relation) for k, f in current.items() if k != step.index}
+        del current[step.index]
+        for k, (poly, relation) in current.items():
+            if step.variable in poly.variables:
+                spend(len(poly.terms) * len(step.equation.terms))
+                current[k] = Fact(poly.substitute(values), relation)
     strongest: dict[Poly, int] = {}
     for k in sorted(current, key=lambda k: (EQ, GT, GE).index(current[k].relation)):
         poly, relation = current[k]
@@ -116,8 +123,8 @@ def _next_step(facts: dict[int, Fact], keep: Collection[int]) -> Solved | None:
 
 def _isolated(poly: Poly) -> list[int]:
     """Return the variables that occur in one term only, and alone in it."""
-    counts = Counter(v for monomial in poly.terms for v in monomial)
-    return [m[0] for m in poly.terms if len(m) == 1 and counts[m[0]] == 1]
+    elsewhere = {v for monomial in poly.terms if len(monomial) > 1 for v in monomial}
+    return [m[0] for m in poly.terms if len(m) == 1 and m[0] not in elsewhere]
 
 
 def binding(facts: Sequence[Fact]) -> list[int]:

@@ -28,18 +28,30 @@ class Core:
         return [(frame, frame.facts(self.facts)) for frame in frames(self.facts)]
 
 
+_ANY = range(10**9)
 Method = Callable[[Core, Session], Identity | None]
 
 
 def _identity(
-    core: Core, session: Session, *, cone: str, extra: int, rows: range, view: int = 0, rounds: int = 0
+    core: Core,
+    session: Session,
+    *,
+    cone: str,
+    extra: int,
+    rows: range,
+    entries: range = _ANY,
+    view: int = 0,
+    rounds: int = 0,
 ) -> Identity | None:
     """Pose Stengle's identity `extra` degrees above the facts' own, if its number of monomials is in `rows`."""
     degree = core.degree + extra
     if forms.basis_size(core.variables, degree) not in rows or view >= len(core.views):
         return None
     frame, facts = core.views[view]
-    solution = cones.solve(forms.stengle(facts, degree, lean=cone == SOS), cone, session, rounds)
+    program = forms.stengle(facts, degree, lean=cone == SOS)
+    if sum(len(block.basis) ** 2 for block in program.blocks) not in entries:
+        return None
+    solution = cones.solve(program, cone, session, rounds)
     return frame.restore(solution.identity()) if solution else None
 
 
@@ -55,7 +67,8 @@ _SMALL, _MEDIUM, _LARGE = range(250), range(250, 800), range(800, 2000)
 _FITS = range(_MEDIUM.stop)
 
 METHODS = [
-    Rung(1, (None, DSOS), partial(_identity, cone=DSOS, extra=0, rows=_SMALL)),
+    Rung(1, (None,), partial(_identity, cone=DSOS, extra=0, rows=_SMALL, entries=range(600))),
+    Rung(1, (DSOS,), partial(_identity, cone=DSOS, extra=0, rows=_SMALL)),
     Rung(2, (None, SOS), partial(_identity, cone=SOS, extra=0, rows=_FITS)),
     Rung(2, (DSOS,), partial(_identity, cone=DSOS, extra=0, rows=_SMALL, rounds=25)),
     Rung(2, (SDSOS,), partial(_identity, cone=SDSOS, extra=0, rows=_FITS)),

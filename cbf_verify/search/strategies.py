@@ -62,7 +62,7 @@ class Plan:
         """Return a safe point where no input will do, and the weights of the rows that show it."""
         for part in self._parts:
             for weights, case in part.suspects(effort):
-                if case.prove(min(effort, 1)) is None and (point := case.falsify(effort, elsewhere)):
+                if case.prove(0) is None and (point := case.falsify(effort, elsewhere)):
                     return weights, point
         return None
 
@@ -235,7 +235,7 @@ class _Part:
 
 def _spanning(rows: Sequence[Row]) -> list[Row]:
     """Return all the rows if they are few. Otherwise take those that reach a new input or join two sets of them."""
-    if len(rows) <= 12:
+    if len(rows) <= 16:
         return list(rows)
     component: dict[int, set[int]] = {}
     chosen = []
