@@ -135,9 +135,9 @@ class ControlLoop:
 
 class SafetyFilterNode(LifecycleNode):
     def __init__(self) -> None:
+        self._loop: ControlLoop | None = None  # First, since rclpy may destroy a node whose constructor has raised.
         super().__init__("safety_filter")
         self._settings = read_settings(self)
-        self._loop: ControlLoop | None = None
         if self._settings.autostart:
             for transition in (self.trigger_configure, self.trigger_activate):
                 if transition() != TransitionCallbackReturn.SUCCESS:
