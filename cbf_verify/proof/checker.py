@@ -22,6 +22,7 @@ from cbf_verify.proof.claims import (
     input_rows,
     states_in,
 )
+from cbf_verify.proof.encoding import require_storable
 from cbf_verify.proof.identities import check_proof, holds_outside
 from cbf_verify.proof.ledger import Goal, Ledger
 from cbf_verify.proof.points import Enclosure
@@ -89,6 +90,7 @@ class Checker:
             raise CertificateError(f"the certificate has a {goal.claim} claim that is repeated or not the problem's")
         try:
             self._check_support(support)
+            require_storable(support)
         except MalformedCertificate:
             raise
         except CertificateError as error:
@@ -141,6 +143,7 @@ class Checker:
         else:
             facts = self._breach(refutation) if isinstance(refutation, cert.Breach) else self._conflict(refutation)
             Enclosure(refutation.point, self._spend).require(facts)
+        require_storable(refutation)
         self.ledger.refutation = refutation
 
     def _breach(self, breach: cert.Breach) -> list[Fact]:

@@ -57,6 +57,23 @@ def _plain(value: Any) -> Any:
     return {"kind": type(value).__name__.lower(), **{key: _plain(item) for key, item in vars(value).items()}}
 
 
+def require_storable(value: Any) -> None:
+    """Raise unless the numbers and degrees are ones that `read` would take back."""
+    if isinstance(value, Poly):
+        large = max(value.den, *map(abs, value.terms.values()), 0) >= _TOO_LARGE or value.degree > MAX_DEGREE
+    elif isinstance(value, Fraction):
+        large = max(abs(value.numerator), value.denominator) >= _TOO_LARGE
+    else:
+        large = False
+        if not isinstance(value, int | str | None):
+            for item in (
+                value if isinstance(value, tuple) else (value if isinstance(value, dict) else vars(value)).values()
+            ):
+                require_storable(item)
+    if large:
+        raise MalformedCertificate(f"a proof is past the limit of {MAX_DIGITS} digits or of degree {MAX_DEGREE}")
+
+
 def parse(text: str | bytes) -> Any:
     """Return the JSON value of a text that is within the limits."""
     if len(text) > MAX_BYTES:
@@ -104,7 +121,7 @@ def _match(pattern: re.Pattern[str], data: Any, what: str) -> re.Match[str]:
 
 def _fraction(data: Any, _depth: int = 0) -> Fraction:
     top, bottom = _match(_NUMBER, data, "an integer or a fraction").groups("1")
-    if max(len(top), len(bottom)) > MAX_DIGITS:
+    if max(len(top.lstrip("-")), len(bottom)) > MAX_DIGITS:
         raise MalformedCertificate(f"a number is past the limit of {MAX_DIGITS} digits")
     return Fraction(int(top), int(bottom))
 

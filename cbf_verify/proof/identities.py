@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from math import lcm
 
 from cbf_verify.problem.polynomial import Poly
 from cbf_verify.proof.certificate import CertificateError, Identity, Proof, Split, Term, Vanish
 from cbf_verify.proof.intervals import taylor_bounds
-from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, Statement, product
+from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, Statement, product, sum_of_squares, total
 
 MAX_TAYLOR_ORDER = 16
 MAX_TAYLOR_CENTRE = 2**20
@@ -39,7 +38,7 @@ def _check_identity(statement: Statement, identity: Identity, spend: Spend) -> N
     """At a point of the set every term is >= 0, one is > 0 and every multiple is 0, so their sum is not 0."""
     if not any(_is_positive(statement, term) for term in identity.terms):
         raise CertificateError("an identity has no term that is strictly positive")
-    if _total(list(_parts(statement, identity, spend)), spend):
+    if total(list(_parts(statement, identity, spend)), spend):
         raise CertificateError("an identity does not hold")
 
 
@@ -47,7 +46,7 @@ def _parts(statement: Statement, identity: Identity, spend: Spend) -> Iterator[P
     for term in identity.terms:
         if any(weight < 0 for weight, _ in term.squares):
             raise CertificateError("a square has a negative weight")
-        part = _total([product(root, root, spend) * weight for weight, root in term.squares], spend)
+        part = sum_of_squares(term.squares, spend)
         for ref in term.factors:
             part = product(part, _fact(statement, ref).poly, spend)
         yield part
@@ -68,16 +67,6 @@ def _fact(statement: Statement, ref: Ref) -> Fact:
     if fact is None:
         raise CertificateError(f"an identity uses {ref!r:.60}, which is not a fact of its case")
     return fact
-
-
-def _total(parts: list[Poly], spend: Spend) -> Poly:
-    den, size = 1, sum(len(part.terms) for part in parts)
-    for part in parts:
-        den = lcm(den, part.den)
-        if den.bit_length() > 1024:
-            spend(den.bit_length() // 64)
-    spend(size * (1 + den.bit_length() // 512))
-    return Poly.sum(parts)
 
 
 def holds_outside(statement: Statement, proof: Proof | None) -> bool:

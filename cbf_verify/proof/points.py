@@ -9,7 +9,7 @@ from cbf_verify.problem.model import COSINE, SINE, VALUE, kind_of, state_of, var
 from cbf_verify.problem.polynomial import ZERO, Poly
 from cbf_verify.proof.certificate import CertificateError, Point
 from cbf_verify.proof.intervals import Ball, enclose, sin_cos
-from cbf_verify.proof.statement import EQ, Fact, Spend, product
+from cbf_verify.proof.statement import EQ, Fact, Spend, product, total
 
 MAX_ANGLE = 2**64
 
@@ -96,13 +96,16 @@ class Enclosure:
                 centres[v + SINE], centres[v + COSINE] = sin_cos(Ball(centre))
         for (own, _, own_radius), weights in zip(point.box, point.inverse):
             scaled = [product(e, Poly.constant(w), self._spend) for e, w in zip(equations, weights)]
-            step = Poly.variable(own) - Poly.sum(scaled)
+            step = Poly.variable(own) - total(scaled, self._spend)
             reach = (self._enclose(step, centres) + -centres[own]).magnitude
             for v, _, radius in point.box:
                 reach += self._enclose(self._slope(step, v), self._balls).magnitude * radius
             if reach >= own_radius:
                 raise CertificateError("a point's box is not shown to hold a root")
-        sums = [Poly.sum(product(m, e, self._spend) for m, e in zip(row, equations)) for row in point.combinations]
+        sums = [
+            total([product(m, e, self._spend) for m, e in zip(row, equations)], self._spend)
+            for row in point.combinations
+        ]
         for zero in (*equations, *sums):
             self._zeros |= {zero.primitive(), -zero.primitive()}
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from cbf_verify.problem.polynomial import ZERO, Poly
 from cbf_verify.proof.certificate import CertificateError, Discard, Fix, Push, Strategy
 from cbf_verify.proof.identities import check_proof
-from cbf_verify.proof.statement import EQ, GE, GT, Fact, Spend, Statement, product
+from cbf_verify.proof.statement import EQ, GE, GT, Fact, Spend, Statement, product, total
 
 
 @dataclass(frozen=True)
@@ -124,9 +124,9 @@ def conflict_facts(rows: Sequence[Row], weights: Mapping[str, Poly], spend: Spen
         raise CertificateError("a counterexample weighs a row that the claim does not have")
     facts = [fact for weight, row in chosen for fact in (*row.guard, Fact(weight, GE))]
     for j in sorted({j for _, row in chosen for j in row.gains}):
-        gain = Poly.sum(product(weight, row.gains.get(j, ZERO), spend) for weight, row in chosen)
+        gain = total([product(weight, row.gains.get(j, ZERO), spend) for weight, row in chosen], spend)
         facts.append(Fact(gain, EQ))
-    return [*facts, Fact(-Poly.sum(product(weight, row.drift, spend) for weight, row in chosen), GT)]
+    return [*facts, Fact(-total([product(weight, row.drift, spend) for weight, row in chosen], spend), GT)]
 
 
 def _combine(label: str, guard: tuple[Fact, ...], a: Poly, low: Row, b: Poly, high: Row, spend: Spend) -> Row:
@@ -140,7 +140,7 @@ def _combine(label: str, guard: tuple[Fact, ...], a: Poly, low: Row, b: Poly, hi
 
 
 def _along(row: Row, direction: Mapping[int, Poly], spend: Spend) -> Poly:
-    return Poly.sum([product(gain, direction[j], spend) for j, gain in row.gains.items() if direction.get(j)])
+    return total([product(gain, direction[j], spend) for j, gain in row.gains.items() if direction.get(j)], spend)
 
 
 def _is_false(fact: Fact) -> bool:

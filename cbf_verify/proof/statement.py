@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from math import lcm
 from typing import NamedTuple
 
-from cbf_verify.problem.polynomial import Poly, Rational
+from cbf_verify.problem.polynomial import Monomial, Poly, Rational
 
 GE, GT, EQ = ">=", ">", "=="
 
@@ -45,6 +47,37 @@ def product(left: Poly, right: Poly, spend: Spend) -> Poly:
     """Multiply, after accounting for the work."""
     spend(_bulk(left) * _bulk(right))
     return left * right
+
+
+def common_denominator(denominators: Iterable[int], size: int, spend: Spend) -> int:
+    """Return the least one, after accounting for bringing `size` terms over it."""
+    den = 1
+    for other in denominators:
+        den = lcm(den, other)
+        if den.bit_length() > 1024:
+            spend(den.bit_length() // 64)
+    spend(size * (1 + den.bit_length() // 512))
+    return den
+
+
+def total(parts: Sequence[Poly], spend: Spend) -> Poly:
+    common_denominator((part.den for part in parts), sum(len(part.terms) for part in parts), spend)
+    return Poly.sum(parts)
+
+
+def sum_of_squares(squares: Sequence[tuple[Fraction, Poly]], spend: Spend) -> Poly:
+    """Return sum(weight * root^2)."""
+    dens = [weight.denominator * root.den**2 for weight, root in squares]
+    den = common_denominator(dens, sum(_bulk(root) ** 2 for _, root in squares), spend)
+    found: dict[Monomial, int] = {}
+    for (weight, root), own in zip(squares, dens):
+        factor, terms = weight.numerator * (den // own), list(root.terms.items())
+        for k, (m, c) in enumerate(terms):
+            scaled = factor * c
+            for n, d in terms[: k + 1]:
+                key = tuple(sorted(m + n))
+                found[key] = found.get(key, 0) + scaled * (d if n == m else 2 * d)
+    return Poly(found, den)
 
 
 def _bulk(poly: Poly) -> int:

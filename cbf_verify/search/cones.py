@@ -22,8 +22,9 @@ def solve(program: Program, cone: str, session: Session, rounds: int = 0) -> Sol
         else:
             layout = Layout(sos.in_pairs(program) if cone == SDSOS else program, session.spend)
             size = (layout.matrix.shape[0], sum(len(t) * (len(t) + 1) // 2 for t in layout.entries) + len(layout.free))
-            external = session.cone and conic.available() and max(map(len, layout.entries)) <= conic.MAX_BLOCK
-            solution, outcome = sos.solve(layout, session, conic.centre if external else interior.centre)
+            solvers = [conic, interior] if session.cone else [interior]
+            solver = next((solver for solver in solvers if solver.can_take(layout, session)), None)
+            solution, outcome = sos.solve(layout, session, solver.centre) if solver else (None, "too large")
     finally:
         name = f"{cone} with column generation" if rounds else cone
         seconds = time.perf_counter() - start

@@ -11,12 +11,11 @@ from cbf_verify.search.interior import Centre
 from cbf_verify.search.program import Layout
 from cbf_verify.search.session import Session
 
-MAX_BLOCK = 56
-"""Clarabel cannot be stopped within a factorisation, whose cost grows as a block's size to the sixth power."""
 
-
-def available() -> bool:
-    return find_spec("clarabel") is not None
+def can_take(layout: Layout, session: Session) -> bool:
+    """Clarabel cannot be stopped within a factorisation, whose cost grows as a block's size to the sixth power."""
+    flops = sum((len(table) ** 2 // 2) ** 3 for table in layout.entries) + layout.matrix.shape[0] ** 3
+    return find_spec("clarabel") is not None and session.can_afford(flops)
 
 
 def centre(layout: Layout, session: Session) -> Centre:

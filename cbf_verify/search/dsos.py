@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, linprog, milp
 
 from cbf_verify.problem.polynomial import Poly
-from cbf_verify.search.exact import Squares, cancel, dyadic, unit_factor
+from cbf_verify.search.exact import Squares, cancel, combination, dyadic, unit_factor
 from cbf_verify.search.program import Block, Layout, Program, Solution
 from cbf_verify.search.session import Session
 
@@ -84,6 +84,7 @@ def _unit(root: tuple[tuple[int, int], ...]) -> int:
 
 def solve(layout: Layout, session: Session, rounds: int = 0) -> tuple[Solution | None, str, tuple[int, int], Support]:
     """Solve the LP, after up to `rounds` rounds of column generation. Return the solution, outcome and size."""
+    session.spend(20 * sum(table.size for table in layout.entries))
     cone = Cone(layout)
     for _ in range(rounds):
         if not _widen(cone, session):
@@ -127,11 +128,15 @@ def _highs(matrix: sparse.csc_array, target: np.ndarray, lower: np.ndarray, sess
 def finish(program: Program, support: Support, session: Session) -> Solution | None:
     """Solve for the weights of a support exactly. It may come from another program of the same shape."""
     rays, free = support
-    roots = [Poly.sum(program.blocks[b].basis[i] * Fraction(c, _unit(root)) for i, c in root) for (b, root), _ in rays]
+    roots = [
+        combination([program.blocks[b].basis[i] for i, _ in root], [c for _, c in root], _unit(root))
+        for (b, root), _ in rays
+    ]
     factors = [root * root for root in roots] + [program.multiples[k].basis[i] for (k, i), _ in free]
     owners = [program.blocks[b].poly for (b, _), _ in rays] + [program.multiples[k].poly for (k, _), _ in free]
-    units = {poly: unit_factor(poly) for poly in owners}
-    columns = [owner * units[owner] * factor for owner, factor in zip(owners, factors)]
+    units = {poly: unit_factor(poly) for poly in set(owners)}
+    scaled = {poly: poly * unit for poly, unit in units.items()}
+    columns = [scaled[owner] * factor for owner, factor in zip(owners, factors)]
     weights = cancel(columns, [weight for _, weight in (*rays, *free)], session.spend)
     if weights is None or weights[0] <= 0 or min(weights[: len(rays)]) < 0:
         return None

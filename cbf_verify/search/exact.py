@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from cbf_verify.problem.polynomial import Monomial, Poly
@@ -42,7 +42,18 @@ def log2_size(poly: Poly) -> int:
 
 def unit_factor(poly: Poly) -> Fraction:
     """Return the power of two that brings the largest coefficient near 1."""
-    return Fraction(2) ** -log2_size(poly)
+    size = log2_size(poly)
+    return Fraction(1, 1 << size) if size >= 0 else Fraction(1 << -size)
+
+
+def combination(polys: Sequence[Poly], weights: Iterable[int], den: int = 1) -> Poly:
+    """Return sum(weight * poly) / den."""
+    common = math.lcm(*[poly.den for poly in polys])
+    terms: dict[Monomial, int] = {}
+    for poly, weight in zip(polys, weights):
+        for m, c in poly.terms.items():
+            terms[m] = terms.get(m, 0) + c * weight * (common // poly.den)
+    return Poly(terms, common * den)
 
 
 def cancel(columns: Sequence[Poly], guess: Sequence[Fraction], spend: Spend) -> list[Fraction] | None:

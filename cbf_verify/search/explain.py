@@ -17,6 +17,7 @@ from cbf_verify.proof.ledger import WHOLE_SET, Goal, Ledger, nearest_float
 from cbf_verify.proof.points import Enclosure
 from cbf_verify.proof.result import Program
 from cbf_verify.proof.rows import Row
+from cbf_verify.search.session import FAILURE
 
 Note = dict[str, Any]
 
@@ -101,11 +102,13 @@ def about_open(
             "them, nor a barrier and the domain, merely touch",
         }
     highest: dict[tuple[str, str], int] = {}
-    for program in tried:
+    for program in (program for program in tried if program.form != FAILURE):
         highest[program.form, program.cone] = max(program.degree, highest.get((program.form, program.cone), 0))
     attempts = [f"{form} ({cone}) up to degree {degree}" for (form, cone), degree in highest.items()]
     search = "a safe state" if goal.claim == NONEMPTY else "a counterexample"
     message = f"tried {'; '.join([*attempts, f'a search for {search}'])}"
+    failures = [program.outcome for program in tried if program.form == FAILURE]
+    message += f"; a search broke down ({failures[0]})" if failures else ""
     advice = {
         NONEMPTY: "give a safe state with --state",
         REQUIREMENT: "bound the states with a domain, or leave the requirement a margin",

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property
 from itertools import islice
 
 from cbf_verify.problem.model import COSINE, SINE, VALUE, variable
@@ -14,7 +13,8 @@ from cbf_verify.proof.statement import Fact
 from cbf_verify.search import presolve
 from cbf_verify.search.confirm import Confirmer, Values
 from cbf_verify.search.descent import Effort, Field, candidates, tied_angles
-from cbf_verify.search.frames import Frame, frames
+from cbf_verify.search.forms import variables_of
+from cbf_verify.search.frames import Frame, Views
 from cbf_verify.search.session import Session
 
 EFFORTS = {
@@ -23,6 +23,7 @@ EFFORTS = {
     5: Effort(starts=400, decades=14, steps=110, cooling=0.72),
 }
 _CONFIRMATIONS = 4
+_MAX_FLOATS = 20_000_000
 
 
 class Falsifier:
@@ -34,13 +35,20 @@ class Falsifier:
         self._fixed = {variable(state, kind) for state in self._tied for kind in (VALUE, SINE, COSINE)}
         circles = {circle(state) for state in self._tied}
         self._reduced = presolve.reduce([fact for fact in facts if fact not in circles], session.spend, self._fixed)
+        self._views = Views(self._reduced.facts, self._fixed)
         self._done = 0
         self._found: Point | None = None
 
-    @cached_property
-    def _fields(self) -> list[tuple[Frame, Field]]:
-        facts = self._reduced.facts
-        return [(frame, Field(frame.facts(facts), self._tied)) for frame in frames(facts, self._fixed)]
+    def _fields(self, count: int) -> Iterator[tuple[Frame, Field]]:
+        if not self._is_affordable():
+            return
+        for frame, facts in filter(None, map(self._views.get, range(count))):
+            yield frame, Field(facts, self._tied)
+
+    def _is_affordable(self) -> bool:
+        size = len(variables_of(self._reduced.facts))
+        entries = size * (size + sum(len(fact.poly.terms) for fact in self._reduced.facts))
+        return entries < _MAX_FLOATS and self._session.can_afford(entries * size)
 
     def find(self, effort: int) -> Point | None:
         """Run the searches up to this effort that have not been run. The checker accepts what is returned."""
@@ -53,10 +61,10 @@ class Falsifier:
         """Return a point that seems to meet the facts, unconfirmed and perhaps without some variables."""
         if not self._reduced.facts or any(fact.poly.is_constant for fact in self._reduced.facts):
             return None if self._reduced.facts else Confirmer(self._reduced, {}, {}, (), self._session).solved({})
-        frame, field = self._fields[0]
-        for found in candidates(field, EFFORTS[effort], 0, self._session):
-            near = _unscaled(frame, field, found.tolist())
-            return Confirmer(self._reduced, near, frame.scale, self._tied, self._session).solved(near)
+        for frame, field in self._fields(1):
+            for found in candidates(field, EFFORTS[effort], 0, self._session):
+                near = _unscaled(frame, field, found.tolist())
+                return Confirmer(self._reduced, near, frame.scale, self._tied, self._session).solved(near)
         return None
 
     def _search(self, level: int) -> Point | None:
@@ -64,7 +72,7 @@ class Falsifier:
             return None
         if not self._reduced.facts:
             return Confirmer(self._reduced, {}, {}, self._tied, self._session).point()
-        for frame, field in self._fields[: 1 if level == 1 else None]:
+        for frame, field in self._fields(1 if level == 1 else 2):
             for found in islice(candidates(field, EFFORTS[level], level, self._session), _CONFIRMATIONS):
                 near = _unscaled(frame, field, found.tolist())
                 scale = {

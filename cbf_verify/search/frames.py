@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-
-import numpy as np
+from itertools import islice
 
 from cbf_verify.problem.polynomial import Poly
 from cbf_verify.proof.certificate import Identity, Term
-from cbf_verify.proof.statement import EQ, GT, Fact
-from cbf_verify.search.exact import simplest, unit_factor
+from cbf_verify.proof.statement import Fact
+from cbf_verify.search.balance import centre, scales
+from cbf_verify.search.exact import simplest
 
 
 @dataclass(frozen=True)
@@ -67,77 +67,43 @@ def _stretched(poly: Poly, scale: dict[int, Fraction]) -> Poly:
 def frames(facts: Sequence[Fact], fixed: Collection[int] = ()) -> Iterator[Frame]:
     """Yield one or two frames, the more promising first. Variables in `fixed` are left as they are.
 
-    The user's origin is often special, as an equilibrium is, so it is kept unless a shift plainly simplifies.
+    The user's origin is often special, as an equilibrium is, so it comes first unless a shift plainly helps.
     """
-    plain = Frame(_scales(facts, fixed), {})
-    shift = _centre(facts, plain, fixed)
-    if not shift:
+    plain = Frame(scales(facts, fixed), {})
+    shift, is_exact = centre(facts, plain.scale, fixed)
+    curved = [fact.poly for fact in facts if fact.poly.degree > 1]
+    at_centre = {v: shift.get(v, Fraction(0)) for v in plain.scale}
+    modest = not shift or (
+        not is_exact
+        and all(abs(t) <= plain.scale[v] for v, t in shift.items())
+        and all(16 * abs(poly.at(at_centre)) >= abs(poly.coefficient()) for poly in curved)
+    )
+    if modest:
         yield plain
+    if not shift:
         return
     moved = Frame({}, shift).facts(facts)
-    scale = _scales(moved, fixed)
-    simpler = sum(len(fact.poly.terms) for fact in moved) < sum(len(fact.poly.terms) for fact in facts)
-    if not simpler:
-        shift = {v: simplest(t / scale[v], Fraction(1, 16)) * scale[v] for v, t in shift.items()}
+    scale = scales(moved, fixed)
+    if not is_exact:
+        # Far from the origin the first scales are poor, and so is the first centre.
+        further, _ = centre(moved, scale, fixed)
+        scale = scales(Frame({}, further).facts(moved), fixed)
+        total = {v: shift.get(v, Fraction(0)) + further.get(v, Fraction(0)) for v in {*shift, *further}}
+        shift = {v: simplest(t / scale[v], Fraction(1, 16)) * scale[v] for v, t in total.items()}
+    simpler = is_exact and sum(len(f.poly.terms) for f in moved) < sum(len(f.poly.terms) for f in facts)
     centred = Frame(scale, {v: t for v, t in shift.items() if t})
     far = any(abs(t) > 4 * scale[v] for v, t in shift.items())
-    yield from (centred, plain) if simpler or far else (plain, centred) if centred.shift else (plain,)
+    order = [centred, plain] if simpler or far else [plain, centred] if centred.shift else [plain]
+    yield from (frame for frame in order if not (modest and frame is plain))
 
 
-def _scales(facts: Sequence[Fact], fixed: Collection[int]) -> dict[int, Fraction]:
-    """Choose powers of two that make the terms of each polynomial alike in size, minding small terms less."""
-    order = sorted({v for fact in facts for v in fact.poly.variables})
-    column = {v: k for k, v in enumerate(v for v in order if v not in fixed)}
-    facts = [fact for fact in facts if len(fact.poly.terms) > 1]
-    if not facts or not column:
-        return dict.fromkeys(order, Fraction(1))
-    counts = [len(fact.poly.terms) for fact in facts]
-    powers = np.zeros((sum(counts), len(column)))
-    for row, monomial in enumerate(m for fact in facts for m in fact.poly.terms):
-        for v in monomial:
-            if v in column:
-                powers[row, column[v]] += 1
-    logs = np.array([math.log2(abs(c)) for fact in facts for c in fact.poly.terms.values()])
-    starts, owner = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(facts)), counts)
-    # The strict fact is usually the claim; the others give the set its size.
-    trust = np.array([(0.05 if fact.relation == GT else 1.0) / count for fact, count in zip(facts, counts)])[owner]
-    weights, ridge = trust, 1e-9 * np.eye(len(column))
-    for _ in range(4):
-        means = np.add.reduceat(weights[:, None] * powers, starts) / np.add.reduceat(weights, starts)[:, None]
-        spread = weights[:, None] * (powers - means[owner])
-        exponents = np.linalg.solve(spread.T @ powers + ridge, -spread.T @ logs)
-        sizes = logs + powers @ exponents
-        weights = trust / (1 + (np.maximum.reduceat(sizes, starts)[owner] - sizes) ** 2 / 4)
-    rounded = np.clip(np.rint(exponents), -300, 300)
-    return {v: Fraction(2) ** int(rounded[column[v]]) if v in column else Fraction(1) for v in order}
+class Views:
+    """A problem's facts in each of its frames, worked out when first asked for."""
 
+    def __init__(self, facts: Sequence[Fact], fixed: Collection[int] = ()) -> None:
+        self._pending = ((frame, frame.facts(facts)) for frame in frames(facts, fixed))
+        self._known: list[tuple[Frame, list[Fact]]] = []
 
-def _centre(facts: Sequence[Fact], frame: Frame, fixed: Collection[int]) -> dict[int, Fraction]:
-    """Find the shift that best removes each polynomial's terms of next-to-highest degree, curved facts first."""
-    column = {v: k for k, v in enumerate(v for v in frame.scale if v not in fixed)}
-    if not column or not any(len(m) == f.poly.degree - 1 for f in facts for m in f.poly.terms):
-        return {}
-    stages: dict[int, list[np.ndarray]] = {}
-    for poly, relation in frame.facts(facts):
-        degree = poly.degree
-        top = Poly({m: c for m, c in poly.terms.items() if len(m) == degree}, poly.den)
-        unit = unit_factor(top)
-        rows: dict[tuple[int, ...], np.ndarray] = {}
-        for v, partial in (top * unit).partials().items():
-            for m, c in partial.terms.items() if v in column else ():
-                rows.setdefault(m, np.zeros(len(column) + 1))[column[v]] = c / partial.den
-        for m, row in rows.items():
-            row[-1] = max(-1e100, min(1e100, -poly.coefficient(m) * unit))
-        stage = 3 if degree == 1 else 0 if relation == EQ else 2 if relation == GT else 1
-        stages.setdefault(stage, []).extend(rows.values())
-    centre, free = np.zeros(len(column)), np.eye(len(column))
-    for _, stage_rows in sorted(stages.items()):
-        if stage_rows and free.size:
-            system = np.array(stage_rows)
-            left, values, right = np.linalg.svd(system[:, :-1] @ free, full_matrices=len(system) < free.shape[1])
-            rank = int(np.sum(values > 1e-7))
-            step = left[:, :rank].T @ (system[:, -1] - system[:, :-1] @ centre) / values[:rank]
-            centre, free = centre + free @ right[:rank].T @ step, free @ right[rank:].T
-    slack = Fraction(1e-14 * max(1.0, float(np.abs(centre).max())))
-    shift = {v: simplest(Fraction(centre[k]) * frame.scale[v], slack * frame.scale[v]) for v, k in column.items()}
-    return {v: t for v, t in shift.items() if t}
+    def get(self, number: int) -> tuple[Frame, list[Fact]] | None:
+        self._known += islice(self._pending, max(0, number + 1 - len(self._known)))
+        return self._known[number] if number < len(self._known) else None

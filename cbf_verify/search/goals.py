@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,7 +14,6 @@ from cbf_verify.proof import certificate as cert
 from cbf_verify.proof.checker import Checker
 from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, input_rows, states_in
 from cbf_verify.proof.ledger import Goal
-from cbf_verify.proof.rows import check_strategy
 from cbf_verify.proof.statement import GT, Fact
 from cbf_verify.search.cases import Case
 from cbf_verify.search.confirm import accepted
@@ -88,8 +88,10 @@ class GroupSearch:
             found = self._decide(INVARIANT, self._boundary_plan, effort)
             if not isinstance(found, cert.Strategy):
                 return found
-            if self._is_strict(found):
-                return cert.Invariant(self.number, cert.STRICT, found)
+            # The same proofs often show the condition with room to spare, and then nothing more is needed.
+            with suppress(cert.CertificateError):
+                self.checker.accept(cert.Invariant(self.number, cert.STRICT, found))
+                return None
             return self._regularity(found, effort)
         return self._regularity(None, effort)
 
@@ -110,15 +112,6 @@ class GroupSearch:
         if cert.STRICT in others.keys() - self._hopeless and self._strict_plan.falsify(effort, self._elsewhere()):
             self._hopeless.add(cert.STRICT)
         return None
-
-    def _is_strict(self, strategy: cert.Strategy) -> bool:
-        """A proof of the boundary condition often shows it with room to spare, and then regularity comes free."""
-        try:
-            rows = input_rows(self.group, INVARIANT, strict=True)
-            check_strategy(self.group.facts, rows, strategy, self.session.spend)
-        except cert.CertificateError:
-            return False
-        return True
 
     def _decide(self, claim: str, plan: Plan, effort: int) -> cert.Strategy | cert.Conflict | None:
         """Look for a counterexample after the cheapest proofs, and before any that cost more."""

@@ -17,6 +17,7 @@ from cbf_verify.search.session import Session
 
 _BIN = 24
 _ITERATIONS = 50
+_MAX_FLOATS = 30_000_000
 
 
 class Centre(NamedTuple):
@@ -25,6 +26,13 @@ class Centre(NamedTuple):
     grams: list[np.ndarray]
     margin: float
     bound: float
+
+
+def can_take(layout: Layout, session: Session) -> bool:
+    """Tell whether the dense matrices fit in memory, and one step of dense algebra in the time left."""
+    rows, columns = layout.matrix.shape
+    entries = sum(len(table) * max(len(table), _BIN) for table in layout.entries)
+    return rows * max(entries, columns) <= _MAX_FLOATS and session.can_afford(rows**2 * max(entries, 4 * columns))
 
 
 def centre(layout: Layout, session: Session) -> Centre:

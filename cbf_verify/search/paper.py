@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from cbf_verify.proof.certificate import Identity
+from cbf_verify.proof.certificate import Empty, Identity
 from cbf_verify.proof.claims import Group
 from cbf_verify.proof.statement import EQ, Fact
 from cbf_verify.search import cones, forms
@@ -35,9 +35,9 @@ def prove_boundary(own: Sequence[Fact], effort: int, session: Session) -> Identi
     return None
 
 
-def prove_empty(groups: Sequence[Group], session: Session) -> Identity | None:
+def prove_empty(groups: Sequence[Group], session: Session) -> Empty | None:
     """Pose Theorem 4's program. A solution proves the safe set empty; the lack of one proves nothing."""
     names = {name: k for k, name in enumerate(name for group in groups for name in group.facts)}
     numbered = [[(names[name], fact) for name, fact in group.facts.items()] for group in groups]
     solution = cones.solve(forms.theorem_4(numbered, 1), session.cone or DSOS, session)
-    return renumbered(solution.identity(), list(names)) if solution else None
+    return Empty(renumbered(solution.identity(), list(names))) if solution else None

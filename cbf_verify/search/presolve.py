@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from cbf_verify.problem.polynomial import ZERO, Poly
 from cbf_verify.proof.certificate import Identity, Term
-from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, product
+from cbf_verify.proof.statement import EQ, GE, GT, Fact, Ref, Spend, product, sum_of_squares
 from cbf_verify.search.exact import divide
 
 
@@ -56,7 +56,7 @@ class Reduced:
             factors = [self.original[int(ref)].poly for ref in term.factors]
             # What has no solved variable is the reduced identity's, which adds up to 0, and falls to the remainder.
             if any(step.variable in factor.variables for factor in factors for step in self.solved):
-                part = Poly.sum(product(root, root, spend) * weight for weight, root in term.squares)
+                part = sum_of_squares(term.squares, spend)
                 for factor in factors:
                     part = product(part, factor, spend)
                 parts.append(part)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from cbf_verify.proof.certificate import Identity
 from cbf_verify.proof.claims import connected
-from cbf_verify.proof.statement import Fact
+from cbf_verify.proof.statement import EQ, Fact
 from cbf_verify.search import cones, forms, presolve
-from cbf_verify.search.frames import Frame, frames
+from cbf_verify.search.frames import Views
 from cbf_verify.search.inspection import inspect
 from cbf_verify.search.session import DSOS, SDSOS, SOS, Session
 
@@ -22,77 +22,72 @@ class Core:
         self.facts = facts
         self.variables = forms.variables_of(facts)
         self.degree = max(2, *(fact.poly.degree + fact.poly.degree % 2 for fact in facts))
-
-    @cached_property
-    def views(self) -> list[tuple[Frame, list[Fact]]]:
-        return [(frame, frame.facts(self.facts)) for frame in frames(self.facts)]
-
-
-_ANY = range(10**9)
-Method = Callable[[Core, Session], Identity | None]
+        self.inequalities = sum(fact.relation != EQ for fact in facts)
+        self.views = Views(facts)
+        self.tried: set[tuple[object, ...]] = set()
 
 
-def _identity(
-    core: Core,
-    session: Session,
-    *,
-    cone: str,
-    extra: int,
-    rows: range,
-    entries: range = _ANY,
-    view: int = 0,
-    rounds: int = 0,
-) -> Identity | None:
-    """Pose Stengle's identity `extra` degrees above the facts' own, if its number of monomials is in `rows`."""
-    degree = core.degree + extra
-    if forms.basis_size(core.variables, degree) not in rows or view >= len(core.views):
-        return None
-    frame, facts = core.views[view]
-    program = forms.stengle(facts, degree, lean=cone == SOS)
-    if sum(len(block.basis) ** 2 for block in program.blocks) not in entries:
-        return None
-    solution = cones.solve(program, cone, session, rounds)
-    return frame.restore(solution.identity()) if solution else None
+class Method(NamedTuple):
+    """Pose one identity over a cone, `extra` degrees above the facts' own, if it has at most `rows` monomials.
+
+    With more than `products` inequalities it is Putinar's form. `view` picks the frame, and `rounds` is how often
+    column generation may widen the DSOS cone.
+    """
+
+    cone: str
+    extra: int
+    rows: int
+    products: int = 100
+    view: int = 0
+    rounds: int = 0
+
+    def __call__(self, core: Core, session: Session) -> Identity | None:
+        degree = core.degree + self.extra
+        products = core.inequalities <= self.products
+        key = (self.cone, degree, products, self.view, self.rounds)
+        if key in core.tried or forms.basis_size(core.variables, degree) > self.rows:
+            return None
+        core.tried.add(key)
+        view = core.views.get(self.view)
+        if view is None:
+            return None
+        program = forms.stengle(view[1], degree, products=products, lean=self.cone == SOS)
+        solution = cones.solve(program, self.cone, session, self.rounds)
+        return view[0].restore(solution.identity()) if solution else None
 
 
-class Rung(NamedTuple):
-    """A method, the effort at which it is tried, and the values of `--cone` that allow it."""
+MAX_EFFORT = 7
 
-    effort: int
-    cones: tuple[str | None, ...]
-    method: Method
-
-
-_SMALL, _MEDIUM, _LARGE = range(250), range(250, 800), range(800, 2000)
-_FITS = range(_MEDIUM.stop)
-
-METHODS = [
-    Rung(1, (None,), partial(_identity, cone=DSOS, extra=0, rows=_SMALL, entries=range(600))),
-    Rung(1, (DSOS,), partial(_identity, cone=DSOS, extra=0, rows=_SMALL)),
-    Rung(2, (None, SOS), partial(_identity, cone=SOS, extra=0, rows=_FITS)),
-    Rung(2, (DSOS,), partial(_identity, cone=DSOS, extra=0, rows=_SMALL, rounds=25)),
-    Rung(2, (SDSOS,), partial(_identity, cone=SDSOS, extra=0, rows=_FITS)),
-    Rung(3, (None, SOS), partial(_identity, cone=SOS, extra=2, rows=_SMALL)),
-    Rung(3, (DSOS,), partial(_identity, cone=DSOS, extra=2, rows=_SMALL)),
-    Rung(3, (SDSOS,), partial(_identity, cone=SDSOS, extra=2, rows=_SMALL)),
-    Rung(4, (None, DSOS), partial(_identity, cone=DSOS, extra=0, rows=range(_SMALL.stop, 50_000))),
-    Rung(4, (None, SOS), partial(_identity, cone=SOS, extra=0, rows=_FITS, view=1)),
-    Rung(4, (None, SOS), partial(_identity, cone=SOS, extra=2, rows=_SMALL, view=1)),
-    Rung(4, (None,), partial(_identity, cone=DSOS, extra=2, rows=_SMALL)),
-    Rung(4, (None, SOS), partial(_identity, cone=SOS, extra=4, rows=_SMALL)),
-    Rung(4, (None,), partial(_identity, cone=DSOS, extra=0, rows=_SMALL, rounds=15)),
-    Rung(4, (DSOS,), partial(_identity, cone=DSOS, extra=2, rows=_SMALL, rounds=40)),
-    Rung(5, (None, SOS), partial(_identity, cone=SOS, extra=2, rows=_MEDIUM)),
-    Rung(5, (None, DSOS), partial(_identity, cone=DSOS, extra=2, rows=range(_SMALL.stop, 10_000))),
-    Rung(5, (None, DSOS), partial(_identity, cone=DSOS, extra=4, rows=_FITS)),
-    Rung(5, (SDSOS,), partial(_identity, cone=SDSOS, extra=4, rows=_SMALL)),
-    Rung(6, (None, SOS), partial(_identity, cone=SOS, extra=6, rows=_SMALL)),
-    Rung(6, (None, SOS), partial(_identity, cone=SOS, extra=4, rows=_MEDIUM)),
-    Rung(7, (None, SOS), partial(_identity, cone=SOS, extra=8, rows=_SMALL)),
-    Rung(7, (None, SOS), partial(_identity, cone=SOS, extra=0, rows=_LARGE)),
-    Rung(7, (None, SOS), partial(_identity, cone=SOS, extra=2, rows=_LARGE)),
-]
-MAX_EFFORT = METHODS[-1].effort
+METHODS: dict[str | None, dict[int, list[Method]]] = {
+    None: {
+        1: [Method(DSOS, 0, 250, products=3), Method(SOS, 0, 80, products=3)],
+        2: [Method(DSOS, 0, 40), Method(SOS, 0, 800, products=3), Method(SOS, 0, 800)],
+        3: [Method(SOS, 2, 250, products=3), Method(SOS, 2, 250)],
+        4: [Method(DSOS, 0, 50_000), Method(SOS, 0, 800, view=1), Method(SOS, 2, 250, view=1), Method(SOS, 4, 250)],
+        5: [Method(DSOS, 0, 250, rounds=15), Method(SOS, 2, 800), Method(DSOS, 2, 10_000)],
+        6: [Method(SOS, 6, 250), Method(SOS, 4, 800), Method(DSOS, 4, 800)],
+        7: [Method(SOS, 8, 250), Method(SOS, 0, 2000), Method(SOS, 2, 2000)],
+    },
+    DSOS: {
+        1: [Method(DSOS, 0, 250)],
+        2: [Method(DSOS, 0, 250, rounds=25)],
+        3: [Method(DSOS, 0, 50_000), Method(DSOS, 2, 250), Method(DSOS, 0, 250, view=1, rounds=25)],
+        4: [Method(DSOS, 2, 250, rounds=40)],
+        5: [Method(DSOS, 2, 10_000), Method(DSOS, 4, 800), Method(DSOS, 0, 800, rounds=40)],
+    },
+    **{
+        cone: {
+            1: [Method(cone, 0, 80)],
+            2: [Method(cone, 0, 800)],
+            3: [Method(cone, 2, 250)],
+            4: [Method(cone, 0, 800, view=1), Method(cone, 4, 250)],
+            5: [Method(cone, 2, 800)],
+            6: [Method(cone, 6, 250), Method(cone, 4, 800)],
+        }
+        for cone in (SDSOS, SOS)
+    },
+}
+"""By the value of `--cone`, then by effort."""
 
 
 class Prover:
@@ -131,9 +126,8 @@ class Prover:
         return self._reduced.lift(proof, self._session.spend) if proof else None
 
     def _climb(self, effort: int) -> Identity | None:
-        for rung in METHODS:
-            if rung.effort == effort and self._session.cone in rung.cones:
-                for positions, core in self._cores:
-                    if proof := rung.method(core, self._session):
-                        return self._reduced.lift(presolve.renumbered(proof, positions), self._session.spend)
+        for method in METHODS[self._session.cone].get(effort, ()):
+            for positions, core in self._cores:
+                if proof := method(core, self._session):
+                    return self._reduced.lift(presolve.renumbered(proof, positions), self._session.spend)
         return None

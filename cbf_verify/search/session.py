@@ -10,7 +10,11 @@ from typing import Any
 from cbf_verify.proof.result import Program
 
 DSOS, SDSOS, SOS = "dsos", "sdsos", "sos"
+FAILURE = "failure"
+"""The form under which the log of programs records a search that broke down."""
+
 _PRODUCTS_PER_SECOND = 5e6
+_FLOPS_PER_SECOND = 5e9
 
 
 class OutOfTime(Exception):
@@ -33,6 +37,10 @@ class Session:
         if left <= 0:
             raise OutOfTime
         return left
+
+    def can_afford(self, flops: int) -> bool:
+        """Tell whether a step that cannot be interrupted would take only a small part of the time left."""
+        return flops / _FLOPS_PER_SECOND < self.seconds_left() / 5
 
     def spend(self, work: int = 0) -> None:
         """Stop the search if there is no time for this many more products of terms."""

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from cbf_verify.problem.polynomial import Poly
 from cbf_verify.search import faces
-from cbf_verify.search.exact import Squares, cancel, dyadic, ldl
+from cbf_verify.search.exact import Squares, cancel, combination, dyadic, ldl
 from cbf_verify.search.interior import Centre
 from cbf_verify.search.program import Layout, Program, Solution
 from cbf_verify.search.session import Session
@@ -95,7 +95,7 @@ def _factor(
     except np.linalg.LinAlgError:
         return None
     factor = np.array([[round(math.ldexp(value, bits)) for value in row] for row in lower], dtype=object)
-    squares = [(Fraction(1, 4**bits), Poly.sum(root * c for root, c in zip(basis, column) if c)) for column in factor.T]
+    squares = [(Fraction(1, 4**bits), combination(basis, column)) for column in factor.T]
     covered = (factor @ factor.T).tolist()
     reserve = round(math.ldexp(least / 2, 2 * bits))
     for i in range(size):
@@ -105,7 +105,7 @@ def _factor(
         if i == j:
             diagonal[i] += rest
         elif rest:
-            squares.append((abs(rest), basis[i] + basis[j] if rest > 0 else basis[i] - basis[j]))
+            squares.append((abs(rest), combination((basis[i], basis[j]), (1, 1 if rest > 0 else -1))))
             diagonal[i] -= abs(rest)
             diagonal[j] -= abs(rest)
     return squares + list(zip(diagonal, basis)) if min(diagonal) > 0 else None

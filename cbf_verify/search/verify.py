@@ -6,19 +6,23 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
+from numbers import Real
 
 from cbf_verify.problem.errors import ProblemError
 from cbf_verify.problem.problem import Problem
 from cbf_verify.proof import certificate as cert
 from cbf_verify.proof.checker import Checker
 from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, REQUIREMENT
-from cbf_verify.proof.ledger import Goal
+from cbf_verify.proof.ledger import WHOLE_SET, Goal
 from cbf_verify.proof.result import Program, Result
 from cbf_verify.search import explain, paper
 from cbf_verify.search.goals import Evidence, GroupSearch, RequirementSearch
 from cbf_verify.search.prover import MAX_EFFORT
-from cbf_verify.search.session import DSOS, SDSOS, SOS, OutOfTime, Session
+from cbf_verify.search.session import DSOS, FAILURE, SDSOS, SOS, OutOfTime, Session
 from cbf_verify.search.threads import one_blas_thread
+
+State = Sequence[float | Fraction] | Mapping[str, float | Fraction]
 
 _ORDER = (NONEMPTY, FILTER, INVARIANT, REQUIREMENT)
 """The filter claim implies the invariant claim's boundary condition, so it goes first."""
@@ -27,7 +31,7 @@ _ORDER = (NONEMPTY, FILTER, INVARIANT, REQUIREMENT)
 def verify(
     problem: Problem,
     *,
-    state: Sequence[float] | Mapping[str, float] | None = None,
+    state: State | None = None,
     timeout: float = 30.0,
     method: str = "auto",
     cone: str | None = None,
@@ -56,7 +60,7 @@ def verify(
 def _check_options(problem: Problem, timeout: float, method: str, cone: str | None) -> None:
     if not isinstance(problem, Problem):
         raise ProblemError(f"expected a Problem, not {type(problem).__name__}; read a file with cbf_verify.load")
-    if not 0 < timeout < math.inf:
+    if not isinstance(timeout, Real) or not 0 < float(timeout) < math.inf:
         raise ProblemError(f"must be a positive number of seconds, not {timeout}", key="timeout")
     if method not in ("auto", "paper"):
         raise ProblemError(f"must be auto or paper, not {method!r:.40}", key="method")
@@ -64,7 +68,7 @@ def _check_options(problem: Problem, timeout: float, method: str, cone: str | No
         raise ProblemError(f"must be dsos, sdsos or sos, not {cone!r:.40}", key="cone")
 
 
-def _exact_state(problem: Problem, state: Sequence[float] | Mapping[str, float]) -> list[Fraction]:
+def _exact_state(problem: Problem, state: State) -> list[Fraction]:
     names = problem.model.states
     if isinstance(state, Mapping):
         if odd := set(state) ^ set(names):
@@ -74,8 +78,13 @@ def _exact_state(problem: Problem, state: Sequence[float] | Mapping[str, float])
         raise ProblemError(f"has {len(state)} values, and the problem has {len(names)} states", key="state")
     try:
         return [Fraction(x) if isinstance(x, int | Fraction) else Fraction(repr(float(x))) for x in state]
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ProblemError("every value must be a finite number", key="state") from None
+
+
+def _priority(goal: Goal) -> tuple[bool, float, int]:
+    """Find the safe points first, then take one group at a time, and the requirements last."""
+    return goal.claim != NONEMPTY, goal.subject if isinstance(goal.subject, int) else math.inf, _ORDER.index(goal.claim)
 
 
 class _Run:
@@ -88,49 +97,42 @@ class _Run:
     def search(self, state: Sequence[Fraction] | None) -> None:
         ledger = self.checker.ledger
         if state is not None:
-            self.checker.judge_state(state)
-        if self.session.paper and (proof := paper.prove_empty(self.checker.groups, self.session)):
-            self._submit(cert.Empty(proof))
+            self._guarded(WHOLE_SET, partial(self.checker.judge_state, state))
+        if self.session.paper:
+            self._guarded(WHOLE_SET, partial(paper.prove_empty, self.checker.groups, self.session))
         for effort in range(1, MAX_EFFORT + 1):
-            for goal in sorted(ledger.open_goals(), key=self._priority):
+            for goal in sorted(ledger.open_goals(), key=_priority):
                 if ledger.refuted_goal is not None:
                     return
-                self._attempt(goal, effort)
+                if self.session.progress:
+                    self.session.progress(f"{len(ledger.proved)} of {len(ledger.goals)} proved; {ledger.title(goal)}")
+                self._guarded(explain.reported(goal), partial(self._attempt, goal, effort))
 
-    @staticmethod
-    def _priority(goal: Goal) -> tuple[bool, int, int]:
-        """Find the safe points first, then take one group at a time."""
-        return (
-            goal.claim != NONEMPTY,
-            goal.subject if isinstance(goal.subject, int) else 10**9,
-            _ORDER.index(goal.claim),
-        )
-
-    def _attempt(self, goal: Goal, effort: int) -> None:
-        session, subject = self.session, goal.subject
-        session.spend()
-        if session.progress:
-            done, total = len(self.checker.ledger.proved), len(self.checker.ledger.goals)
-            session.progress(f"{done} of {total} proved; {self.checker.ledger.title(goal)}")
+    def _attempt(self, goal: Goal, effort: int) -> Evidence | None:
+        subject = goal.subject
         if subject not in self._searches:
             self._searches[subject] = (
-                GroupSearch(self.checker, subject, session)
+                GroupSearch(self.checker, subject, self.session)
                 if isinstance(subject, int)
-                else RequirementSearch(self.checker, subject, session)
+                else RequirementSearch(self.checker, subject, self.session)
             )
-        first = len(session.programs)
-        try:
-            evidence = self._searches[subject].attempt(goal.claim, effort)
-        finally:
-            self._tried.setdefault(explain.reported(goal), []).extend(session.programs[first:])
-        if evidence is not None:
-            self._submit(evidence)
+        return self._searches[subject].attempt(goal.claim, effort)
 
-    def _submit(self, evidence: Evidence) -> None:
-        if isinstance(evidence, cert.Empty | cert.Conflict | cert.Breach):
-            self.checker.refute(evidence)
-        else:
-            self.checker.accept(evidence)
+    def _guarded(self, goal: Goal, search: Callable[[], Evidence | None]) -> None:
+        """Give the checker what a search finds. If it is rejected, or the numerics break down, the claim stays open."""
+        programs = self.session.programs
+        first = len(programs)
+        try:
+            self.session.spend()
+            evidence = search()
+            if isinstance(evidence, cert.Empty | cert.Conflict | cert.Breach):
+                self.checker.refute(evidence)
+            elif evidence is not None:
+                self.checker.accept(evidence)
+        except (ArithmeticError, ValueError, MemoryError, RecursionError) as error:
+            programs.append(Program(FAILURE, "", 0, 0, 0, f"{type(error).__name__}: {error}"[:200], 0.0))
+        finally:
+            self._tried.setdefault(goal, []).extend(programs[first:])
 
     def notes(self, options: str) -> dict[Goal, explain.Note]:
         ledger = self.checker.ledger

@@ -1,0 +1,140 @@
+"""Chooses scales and a centre for the variables from the coefficients alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from cbf_verify.problem.polynomial import Monomial, Poly
+from cbf_verify.proof.statement import EQ, GT, Fact
+from cbf_verify.search.exact import cancel, dyadic, simplest
+
+_CONSTANT = -1
+
+Equation = dict[int, int]
+"""sum(coefficient * shift of variable) + constant == 0."""
+
+
+def scales(facts: Sequence[Fact], fixed: Collection[int]) -> dict[int, Fraction]:
+    """Choose scales that make the terms of each polynomial alike in size, minding small terms less."""
+    order = sorted({v for fact in facts for v in fact.poly.variables})
+    column = {v: k for k, v in enumerate(v for v in order if v not in fixed)}
+    facts = [fact for fact in facts if len(fact.poly.terms) > 1]
+    if not facts or not column:
+        return dict.fromkeys(order, Fraction(1))
+    counts = [len(fact.poly.terms) for fact in facts]
+    powers = np.zeros((sum(counts), len(column)))
+    for row, monomial in enumerate(m for fact in facts for m in fact.poly.terms):
+        for v in monomial:
+            if v in column:
+                powers[row, column[v]] += 1
+    logs = np.array([math.log2(abs(c)) for fact in facts for c in fact.poly.terms.values()])
+    starts, owner = np.cumsum([0, *counts[:-1]]), np.repeat(np.arange(len(facts)), counts)
+    # The strict fact is usually the claim; the others give the set its size.
+    trust = np.array([(0.05 if fact.relation == GT else 1.0) / count for fact, count in zip(facts, counts)])[owner]
+    weights, ridge = trust, 1e-9 * np.eye(len(column))
+    for _ in range(4):
+        means = np.add.reduceat(weights[:, None] * powers, starts) / np.add.reduceat(weights, starts)[:, None]
+        spread = weights[:, None] * (powers - means[owner])
+        exponents = np.linalg.solve(spread.T @ powers + ridge, -spread.T @ logs)
+        sizes = logs + powers @ exponents
+        weights = trust / (1 + (np.maximum.reduceat(sizes, starts)[owner] - sizes) ** 2 / 4)
+    rounded = np.clip(np.rint(exponents), -300, 300)
+    found = {v: Fraction(2) ** int(rounded[column[v]]) if v in column else Fraction(1) for v in order}
+    roots = {v: root for v, root in _roots(facts) if v in column and 1 / 4 <= root / found[v] <= 4}
+    return found | roots
+
+
+def _roots(facts: Sequence[Fact]) -> Iterator[tuple[int, Fraction]]:
+    """Yield lengths at which a variable's power equals a constant term exactly, the most telling last.
+
+    A proof with no margin needs its square's root exactly, and at such a length it is often just y - 1.
+    """
+    for poly, _ in sorted(facts, key=lambda fact: (fact.relation != GT, -len(fact.poly.terms))):
+        for m, c in poly.terms.items() if () in poly.terms else ():
+            if len(m) == 1 or (len(m) == 2 and m[0] == m[1]):
+                ratio = abs(Fraction(poly.terms[()], c))
+                root = ratio if len(m) == 1 else Fraction(math.isqrt(ratio.numerator), math.isqrt(ratio.denominator))
+                if root ** len(m) == ratio and (root.numerator * root.denominator).bit_length() <= 48:
+                    yield m[0], root
+
+
+def centre(
+    facts: Sequence[Fact], scale: Mapping[int, Fraction], fixed: Collection[int]
+) -> tuple[dict[int, Fraction], bool]:
+    """Find the shift that best removes each polynomial's terms of next-to-highest degree, curved facts first.
+
+    Also tell whether it is exact: short rationals that remove some of those terms altogether.
+    """
+    order = [v for v in scale if v not in fixed]
+    if not order or not any(len(m) == f.poly.degree - 1 for f in facts for m in f.poly.terms):
+        return {}, False
+    logs = {v: round(math.log2(length)) for v, length in scale.items()}
+    column = {v: k for k, v in enumerate([*order, _CONSTANT])}
+    equations: list[Equation] = []
+    rows, stages = [], []
+    for poly, relation in facts:
+        degree = poly.degree
+        top = max((c.bit_length() + sum(map(logs.__getitem__, m)) for m, c in poly.terms.items() if len(m) == degree))
+        for m, equation in _equations(poly, fixed).items():
+            row, base = np.zeros(len(column)), sum(map(logs.__getitem__, m)) - top
+            for v, c in equation.items():
+                row[column[v]] = _times_power(c, base + logs.get(v, 0))
+            equations.append(equation)
+            rows.append(row)
+            stages.append(3 if degree == 1 else 0 if relation == EQ else 2 if relation == GT else 1)
+    if not rows:
+        return {}, False
+    system = np.array(rows)
+    point = np.append(_in_stages([system[np.array(stages) == stage] for stage in sorted(set(stages))]), 1.0)
+    guess = [dyadic(y, 60) * Fraction(2) ** logs[v] if abs(y) > 1e-13 else Fraction(0) for v, y in zip(order, point)]
+    met = np.abs(system @ point) <= 1e-7 * (np.abs(system) @ (np.abs(point) + 1e-6))
+    exact = _solve([equation for equation, is_met in zip(equations, met) if is_met], order, guess)
+    return {v: t for v, t in zip(order, exact or guess) if t}, exact is not None
+
+
+def _equations(poly: Poly, fixed: Collection[int]) -> dict[Monomial, Equation]:
+    """Return, for each monomial of next-to-highest degree, the condition that a shift removes it."""
+    found: dict[Monomial, Equation] = {}
+    degree = poly.degree
+    for m, c in poly.terms.items():
+        for place, v in enumerate(m) if len(m) == degree else ():
+            if v not in fixed:
+                rest = m[:place] + m[place + 1 :]
+                equation = found.setdefault(rest, {_CONSTANT: poly.terms.get(rest, 0)})
+                equation[v] = equation.get(v, 0) + c
+    return found
+
+
+def _in_stages(systems: Sequence[np.ndarray]) -> np.ndarray:
+    """Solve by least squares, each system only in the directions that the earlier ones leave free."""
+    size = systems[0].shape[1] - 1
+    point, free = np.zeros(size), np.eye(size)
+    for system in systems:
+        if free.size:
+            left, values, right = np.linalg.svd(system[:, :-1] @ free, full_matrices=len(system) < free.shape[1])
+            rank = int(np.sum(values > 1e-7))
+            step = left[:, :rank].T @ (-system[:, -1] - system[:, :-1] @ point) / values[:rank]
+            point, free = point + free @ right[:rank].T @ step, free @ right[rank:].T
+    return point
+
+
+def _solve(equations: Sequence[Equation], order: Sequence[int], guess: Sequence[Fraction]) -> list[Fraction] | None:
+    columns: dict[int, dict[Monomial, int]] = {v: {} for v in (_CONSTANT, *order)}
+    for k, equation in enumerate(equations):
+        for v, c in equation.items():
+            columns[v][k,] = c
+    if not equations or max(c.bit_length() for equation in equations for c in equation.values()) * len(order) > 2000:
+        return None
+    rough = [simplest(t, abs(t) / 10**9) for t in guess]
+    found = cancel([Poly(terms) for terms in columns.values()], [Fraction(1), *rough], lambda _work: None)
+    return found[1:] if found and all((t.numerator * t.denominator).bit_length() <= 90 for t in found) else None
+
+
+def _times_power(integer: int, exponent: int) -> float:
+    """Return integer * 2^exponent as a float of at most 2^300, however long the integer is."""
+    exponent = min(exponent, 300 - integer.bit_length())
+    return float(integer << exponent) if exponent >= 0 else integer / (1 << -exponent)
