@@ -5,9 +5,10 @@ Each runner yields one row a candidate, as they finish. A candidate whose worker
 
 from __future__ import annotations
 
+import logging
 import os
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from queue import SimpleQueue
@@ -73,35 +74,50 @@ def on_cluster(candidates: Sequence[Candidate], address: str) -> Generator[Row, 
     except ImportError:
         raise ProblemError("this needs Dask: pip install 'cbf_verify[cluster]'", key="--scheduler") from None
     dask: Any = distributed
+    # It would log a traceback for each lost connection, all of which are dealt with here.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise ProblemError(f"cannot reach a Dask scheduler at {address}: {error}", key="--scheduler") from None
     with client:
-        waiting = iter(candidates)
-        running: dict[Any, Candidate] = {}
-        finishing = dask.as_completed(loop=client.loop)
-
-        def submit(count: int) -> None:
-            for candidate in islice(waiting, count):
-                future = client.submit(decide, candidate, pure=False)
-                running[future] = candidate
-                finishing.add(future)
-
-        # The scheduler itself reruns the tasks of a worker that dies.
-        submit(_QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 32))
-        for future in finishing:
-            candidate = running.pop(future)
-            try:
-                row = future.result()
-            except dask.KilledWorker:
-                row = candidate.row(UNKNOWN, "each worker that ran this candidate died")
-            except (CancelledError, OSError):
-                raise ProblemError(
-                    "lost the Dask scheduler; run the command again to resume", key="--scheduler"
-                ) from None
-            except Exception as error:
+        try:
+            yield from _on_client(dask, client, candidates)
+        except Exception as error:
+            if client.status != "running" or isinstance(error, CancelledError | OSError):
+                reason = "lost the Dask scheduler; run the command again to resume"
+            else:
                 reason = f"a worker failed with {error!r:.200}; each needs the same release of cbf_verify as here"
-                raise ProblemError(reason, key="--scheduler") from None
-            yield row
-            submit(1)
+            raise ProblemError(reason, key="--scheduler") from None
+
+
+def _on_client(dask: Any, client: Any, candidates: Sequence[Candidate]) -> Iterator[Row]:
+    """Keep a bounded number of tasks on the scheduler, which itself reruns those of a worker that dies."""
+    waiting = iter(candidates)
+    running: dict[Any, Candidate] = {}
+    finishing = dask.as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for candidate in islice(waiting, count):
+            future = client.submit(decide, candidate, pure=False)
+            running[future] = candidate
+            finishing.add(future)
+
+    def row_of(future: Any) -> Row:
+        try:
+            row: Row = future.result()
+        except dask.KilledWorker:
+            row = running[future].row(UNKNOWN, "each worker that ran this candidate died")
+        return row
+
+    submit(_QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 32))
+    for batch in finishing.batches():
+        try:
+            rows = client.gather(batch)
+        except dask.KilledWorker:
+            rows = [row_of(future) for future in batch]
+        yield from rows
+        for future in batch:
+            del running[future]
+        submit(len(batch))

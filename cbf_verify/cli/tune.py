@@ -21,7 +21,6 @@ from cbf_verify.problem.problem import loads_file, read_file
 from cbf_verify.problem.standalone import read_constant
 from cbf_verify.proof.result import REFUTED, UNKNOWN, VERIFIED
 from cbf_verify.report import counted
-from cbf_verify.search.verify import verify
 
 _FIRST_HALVINGS, _MOST_HALVINGS = 2, 4
 _MOST_TRIALS = 200
@@ -130,6 +129,8 @@ def run(options: Namespace) -> int:
                 raise
             except ProblemError as error:
                 return Trial(value, INVALID, str(error))
+            from cbf_verify.search.verify import verify  # Slow to load, so not before there is a problem.
+
             result = verify(
                 problem,
                 timeout=options.timeout,

@@ -17,7 +17,6 @@ from cbf_verify.cli.output import EXIT_STATUS, Progress, no_result, output_path,
 from cbf_verify.problem.errors import printable
 from cbf_verify.problem.problem import Problem
 from cbf_verify.proof.result import UNKNOWN, Result
-from cbf_verify.search.verify import verify
 
 # A mistake in the file is worth more to the user than the news that a tiny timeout has passed.
 _LEAST_READING_SECONDS = 0.5
@@ -44,7 +43,6 @@ def run(options: Namespace) -> int:
             print(f"{paint(UNKNOWN, 'UNKNOWN')}  {message}")
         return EXIT_STATUS[UNKNOWN]
     result = verdict(problem, options, state, spent=time.perf_counter() - start)
-    result = replace(result, seconds=time.perf_counter() - start)
 
     evidence = result.certificate or result.refutation
     if target and evidence:
@@ -61,12 +59,16 @@ def run(options: Namespace) -> int:
 
 
 def verdict(problem: Problem, options: Namespace, state: Sequence[Fraction] | None = None, spent: float = 0) -> Result:
-    """Verify with the command line's options, and show progress."""
+    """Verify with the command line's options, and show progress. `spent` seconds have gone on reading."""
+    # Loading the solvers takes longer than most verdicts do. A bad file is refused before it, and no clock counts it.
+    from cbf_verify.search.verify import verify
+
     timeout = max(options.timeout - spent, _LEAST_SEARCH_SECONDS)
     with Progress() as progress:
-        return verify(
+        result = verify(
             problem, state=state, timeout=timeout, method=options.method, cone=options.cone, progress=progress
         )
+    return replace(result, seconds=spent + result.seconds)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ built from the parser's events, so nesting and aliases are counted before anythi
 from __future__ import annotations
 
 import codecs
+import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -28,6 +29,7 @@ _MARKED_ENCODINGS = (
 )
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
+_ESCAPED_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _UNREADABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
@@ -88,7 +90,8 @@ def parse(text: str) -> Node:
             f"the control character U+{ord(found.group()):04X} is not text; save the file as plain UTF-8"
         )
     if text.lstrip().startswith("{"):
-        text = text.replace("\t", " ")  # JSON may be indented with tabs.
+        # JSON may be indented with tabs, and escapes a rare character as two halves. YAML has neither.
+        text = _ESCAPED_PAIR.sub(lambda pair: json.loads(f'"{pair.group()}"'), text.replace("\t", " "))
     try:
         return _Builder(yaml.parse(text, Loader=_LOADER)).document()
     except yaml.MarkedYAMLError as error:
@@ -125,7 +128,15 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> ProblemError
     for number in numbers:
         if "\t" in lines[number]:
             return Place(number + 1).error("YAML does not allow a tab here; replace tabs with spaces")
-    if "flow" in (error.context or "") and error.context_mark:
+    if any(lines[number].lstrip().startswith("```") for number in numbers):
+        fix = "remove the ``` lines of the Markdown fence"
+    elif any(
+        line.lstrip().startswith(("//", "/*", "%"))
+        for number in numbers
+        for line in lines[max(number - 1, 0) : number + 1]
+    ):
+        fix = "a comment starts with #"
+    elif "flow" in (error.context or "") and error.context_mark:
         fix = f"check the commas and the closing bracket of the [...] or {{...}} that opens on line {numbers[-1] + 1}"
     elif any(re.search(r":\s+\|\S", lines[number]) for number in numbers):
         fix = "write |x| <= a as -a <= x <= a"

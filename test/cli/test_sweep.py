@@ -148,8 +148,21 @@ def cluster(program, tmp_path):
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **settings) as local:
+    # The scheduler tries a dead worker for this long before it computes that worker's results again.
+    with (
+        pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "10s"}),
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **settings) as local,
+    ):
         yield local
+
+
+def test_a_lost_scheduler_is_a_message(midway, cluster):
+    process = midway(f"--scheduler {cluster.scheduler_address}")
+    cluster.close()
+    errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 2
+    assert "run the command again to resume" in errors
+    assert "Traceback" not in errors
 
 
 def test_a_killed_dask_worker_changes_no_verdict(folder, midway, cluster):

@@ -92,7 +92,7 @@ def test_a_crash_is_neither_a_verdict_nor_a_traceback(cli, monkeypatch, fault, s
         raise fault
 
     monkeypatch.delenv("CBF_VERIFY_DEBUG")
-    monkeypatch.setattr(command, "verify", crash)
+    monkeypatch.setattr(command, "verdict", crash)
     outcome = cli("verify cart.yaml")
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
 

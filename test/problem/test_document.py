@@ -64,6 +64,7 @@ SAME = {
     "a merge key": CLEAN.replace("gains: [0.5]", "<<: {gains: [0.5], expr: θ}"),
     "empty optional keys": CLEAN + "requirements:\nfleet:\ninput_constraints: []\n",
     "JSON": json.dumps(yaml.safe_load(CLEAN), separators=(",", ":")),
+    "JSON with escaped italics": json.dumps(yaml.safe_load(CLEAN.replace("k*", "𝑘*"))),
     "JSON with tabs": json.dumps(yaml.safe_load(CLEAN), indent="\t"),
 }
 
@@ -85,6 +86,8 @@ REFUSED = {
     "an alias of itself": (CLEAN.replace("[τ]", "&a [*a]"), 3, "alias"),
     "a control character": (CLEAN.replace("speed", "\x1b[2J"), 9, "U+001B"),
     "an escaped control character": (CLEAN.replace("speed", '"\\e[2J"'), 9, "printable"),
+    "a Markdown fence": (f"```yaml\n{CLEAN}```\n", 1, "Markdown fence"),
+    "another language's comment": (CLEAN.replace("#", "//"), 2, "starts with #"),
     "a list": ("- 1\n- 2\n", 1, "not a problem"),
     "nothing": ("# only a comment\n", None, "empty"),
 }
