@@ -3,7 +3,7 @@
   ros__parameters:
     rate: 50.0
     adjustable: [headway, limit]
-    margin: [braking=0.0, speed=0.0]
+    margin: [braking=0.1, speed=0.1]  # m and m/s.
     fallback: [0.0]  # Coast. The model has no standstill, so a braking force would drive it backwards.
     command_type: WrenchStamped
     command_fields: [F=force.x]

@@ -4,7 +4,7 @@
   ros__parameters:
     rate: 50.0
     adjustable: [radius, pillar_x, pillar_y]
-    margin: [pillar=0.0, wall=0.0]
+    margin: [pillar=0.016, wall=0.01]  # m^2 and m: 1 cm each.
     state_type: Odometry
     state_fields: [x=position.x, y=position.y, theta=yaw]
     state_frame: odom

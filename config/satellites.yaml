@@ -3,7 +3,7 @@
   ros__parameters:
     rate: 100.0
     adjustable: [R]
-    margin: [approach=0.0]
+    margin: [approach=0]  # Sampling errs on the safe side of this barrier.
 
 /**/simulator:
   ros__parameters:

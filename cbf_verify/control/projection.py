@@ -16,6 +16,7 @@ from cbf_verify.control.evaluation import Floats
 _RELATIVE = 1e-11  # How far a constraint may be missed, as a part of the size of its terms,
 _ABSOLUTE = 1e-14  # and besides that, for terms that all vanish.
 _DEPENDENT = 1e-12  # A normal this close to the span of others is taken to lie in it.
+_GUESSES = 6
 _SLACK = 1e-4  # A violation weighs 1/_SLACK^2 times as much as a change of input.
 
 
@@ -44,22 +45,9 @@ def nearest(region: Polyhedron, target: Floats) -> Floats | None:
 
     A point is returned only after every constraint has been evaluated at it.
     """
-    normals, offsets = region
-    shortfall = offsets - normals.dot(target)
-    (violated,) = (shortfall > 0).nonzero()
-    if not len(violated):
-        return target
-    floor = _ABSOLUTE * min(1.0, max(map(abs, target.tolist())))
-    # Most often the constraints that the target violates are exactly those that hold the answer.
-    rows = normals.take(violated, 0)
-    _, multipliers, singular = dposv(rows.dot(rows.T), shortfall[violated])
-    if not singular and min(multipliers.tolist()) >= 0:
-        point: Floats = target + multipliers.dot(rows)
-        error = offsets - normals.dot(point)
-        error[violated] = np.abs(error[violated])
-        if np.count_nonzero(error <= _tolerance(normals, point, floor)) == len(error):
-            return point
-    return _dual_active_set(region, target, floor)
+    floor = _ABSOLUTE * min(1.0, max(map(abs, target.tolist()), default=0.0))
+    point = _guess_active_set(region, target, floor)
+    return _dual_active_set(region, target, floor) if point is None else point
 
 
 def least_violation(wanted: Polyhedron, required: Polyhedron, target: Floats) -> Floats | None:
@@ -84,6 +72,33 @@ def least_violation(wanted: Polyhedron, required: Polyhedron, target: Floats) ->
 def _tolerance(normals: Floats, point: Floats, floor: float) -> Floats:
     tolerance: Floats = np.abs(normals).dot(np.abs(point)) * _RELATIVE + floor
     return tolerance
+
+
+def _guess_active_set(region: Polyhedron, target: Floats, floor: float) -> Floats | None:
+    """Take in all violated constraints at once and drop all that pull, until the conditions of optimality hold.
+
+    That usually takes a round or two, but it can cycle, and it fails on dependent normals.
+    """
+    normals, offsets = region
+    shortfall = offsets - normals.dot(target)
+    guess = shortfall > 0
+    for _ in range(_GUESSES):
+        (active,) = guess.nonzero()
+        if not len(active):
+            return target if (shortfall <= 0).all() else None
+        rows = normals.take(active, 0)
+        _, multipliers, singular = dposv(rows.dot(rows.T), shortfall[active])
+        if singular:
+            return None
+        point: Floats = target + multipliers.dot(rows)
+        error, tolerance = offsets - normals.dot(point), _tolerance(normals, point, floor)
+        if not (np.abs(error[active]) <= tolerance[active]).all():
+            return None
+        guess = ~(error <= tolerance)
+        if not guess.any() and multipliers.min() >= 0:
+            return point
+        guess[active] = multipliers >= 0
+    return None
 
 
 class _ActiveSet:
