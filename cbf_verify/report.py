@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from cbf_verify.problem.errors import printable
+from cbf_verify.problem.model import Model, state_of
 from cbf_verify.proof.result import REFUTED, UNKNOWN, VERIFIED, Claim, Result
 
 _MOST_DETAILED = 5
@@ -103,7 +104,9 @@ def _lines(result: Result) -> list[_Line]:
         if (claim.barriers or claim.requirement) and not any(claim is other for other in detailed):
             alike.setdefault((claim.name, claim.status), []).append(claim)
     lines = [_Line(status, name, _summary(claims)) for (name, status), claims in alike.items()]
-    lines += [_Line(claim.status, claim.name, _subject([claim]), _details(claim)) for claim in detailed]
+    lines += [
+        _Line(claim.status, claim.name, _subject([claim]), _details(claim, result.problem.model)) for claim in detailed
+    ]
     order = list(dict.fromkeys(claim.name for claim in result.claims))
     return sorted(lines, key=lambda line: order.index(line.claim))
 
@@ -127,13 +130,33 @@ def _listed(names: Sequence[str]) -> str:
     return f"{', '.join(names[:3])} and {len(names) - 3:,} more"
 
 
-def _details(claim: Claim) -> tuple[tuple[str, str], ...]:
-    best = assignments(claim.best_input) if claim.best_input else ""
+def _involved(claim: Claim, model: Model) -> set[str]:
+    """Return the names of the states and inputs that a claim's fault depends on."""
+    names = set(() if claim.requirement else claim.failing or claim.barriers)
+    barriers = [barrier for barrier in model.barriers if barrier.name in names]
+    polys = [poly for b in barriers for poly in (*b.levels, b.derivative.drift, *b.derivative.gains.values())]
+    polys += [poly for r in model.requirements if r.name == claim.requirement for poly in r.polys]
+    states = {model.states[state_of(v)] for poly in polys for v in poly.variables}
+    return states | {model.inputs[j] for barrier in barriers for j in barrier.derivative.gains}
+
+
+def _focused(values: Mapping[str, float] | None, involved: set[str]) -> str:
+    """Write a state or an input; of a fleet's, only the part that matters."""
+    values = values or {}
+    part = {name: value for name, value in values.items() if name in involved}
+    if len(values) <= _MOST_VALUES or len(part) in (0, len(values)):
+        return assignments(values)
+    return f"{assignments(part)} ({len(values) - len(part):,} others are in the JSON)"
+
+
+def _details(claim: Claim, model: Model) -> tuple[tuple[str, str], ...]:
+    involved = _involved(claim, model)
+    best = _focused(claim.best_input, involved)
     if best and claim.best_margin is not None:
         best += f", which falls short by {-claim.best_margin:.6g}"
     details = (
         ("why", claim.message),
-        ("counterexample" if claim.status == REFUTED else "stuck at", assignments(claim.witness or {})),
+        ("counterexample" if claim.status == REFUTED else "stuck at", _focused(claim.witness, involved)),
         ("failing", _listed(claim.failing)),
         ("best input", best),
         ("try", claim.advice),

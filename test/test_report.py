@@ -30,6 +30,12 @@ def test_a_fleet_is_as_short_as_one_member():
     assert "note: sqrt(2) is rounded to 1.4142135623730951" in str(many)
 
 
+def test_a_fleets_counterexample_shows_the_member_at_fault():
+    fleet = {"count": 40, "parameters": {"most": [3] * 36 + [1] + [3] * 3}}
+    report = str(verify(drifting(input_bounds={"τ": ["-most", "most"]}, fleet=fleet)))
+    assert "counterexample: θ_37 = 1 (39 others" in report
+
+
 def test_names_are_text_in_a_notebook():
     page = ElementTree.fromstring(verify(drifting(input_bounds={"τ": [-1, 1]}))._repr_html_().replace("<br>", "<br/>"))
     assert not list(page.iter("script"))

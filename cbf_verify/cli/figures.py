@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -34,6 +34,15 @@ def label(text: str) -> str:
     return shorten(printable(text), 60)
 
 
+def legend(chart: Any, marks: Sequence[Any], names: Sequence[str]) -> None:
+    """Put a legend beside a chart. Names are set afterwards, since matplotlib drops one that starts with `_`."""
+    box = chart.legend(
+        marks, ["name"] * len(marks), loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize=9
+    )
+    for text, name in zip(box.get_texts(), names):
+        text.set_text(shorten(printable(name), 40))
+
+
 @contextmanager
 def figure(path: Path, width: float, height: float) -> Iterator[Any]:
     """Give an empty figure, and save it afterwards."""
@@ -45,4 +54,4 @@ def figure(path: Path, width: float, height: float) -> Iterator[Any]:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = Figure(figsize=(width, height), dpi=130, layout="constrained")
         yield canvas
-        canvas.savefig(path)
+        canvas.savefig(path, bbox_inches="tight")

@@ -36,7 +36,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(words: Sequence[str]) -> int:
     start = time.perf_counter()
     try:
-        options = build_parser().parse_args(words)
+        parser = build_parser()
+        if not words:
+            parser.print_help(sys.stderr)
+            return EXIT_STATUS[INVALID]
+        options = parser.parse_args(words)
         # A command imports its own module, so that `check` loads no solver and `--help` is quick.
         status: int = import_module(f"cbf_verify.cli.{options.command}").run(options)
         return status

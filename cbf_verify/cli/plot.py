@@ -35,16 +35,16 @@ def run(options: Namespace) -> int:
     fault = next((c for c in result.claims if c.status == result.status and c.witness and not result.verified), None)
     witness = np.array([fault.witness.get(name, 0.0) for name in problem.states]) if fault and fault.witness else None
     chosen = witness if state is None else np.array(state, dtype=float)
-    centre = _safe_state(result) if chosen is None else chosen
     axes = axes or slices.choose_axes(problem.model, (fault.failing or fault.barriers) if fault else ())
     with np.errstate(all="ignore"):
+        centre = slices.revealing_centre(problem.model, _safe_state(result), axes) if chosen is None else chosen
         plane = Plane(problem.model, centre, axes)
         picture = plane.sample(window or plane.window(), look_for_failures=not result.verified)
     fixed = {
         name: float(value) for number, (name, value) in enumerate(zip(problem.states, centre)) if number not in axes
     }
 
-    with figures.figure(path, 7.6, 5.6 if len(axes) == 2 else 3.2) as canvas:
+    with figures.figure(path, 8.6, 5.2 if len(axes) == 2 else 2.8) as canvas:
         chart = canvas.subplots()
         legend = _draw(chart, picture)
         if fault and witness is not None:
@@ -56,9 +56,9 @@ def run(options: Namespace) -> int:
             chart.set_aspect("equal")  # Likely the same unit on both axes, so keep a circle round.
         canvas.suptitle(f"{figures.label(problem.name)}: {result.status}", fontweight="bold")
         if fixed:
-            chart.set_title(textwrap.fill(f"slice at {assignments(fixed, digits=4)}", 90, max_lines=2), fontsize=9)
+            chart.set_title(textwrap.fill(f"slice at {assignments(fixed, digits=4)}", 70, max_lines=2), fontsize=9)
         if legend:
-            canvas.legend(*zip(*legend), loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+            figures.legend(chart, *zip(*legend))
     print_report(result)
     if not picture.safe.any():
         print("This slice shows no safe state; choose another with --state, --axes or --window.")
@@ -138,4 +138,4 @@ def _draw_witness(
     (mark,) = chart.plot(x, y, "X", color="black" if in_slice else "white", markersize=11, markeredgewidth=1)
     mark.set_markeredgecolor("white" if in_slice else "black")
     meaning = "counterexample" if claim.status == REFUTED else "where the proof is stuck"
-    return [(mark, meaning + ("" if in_slice else " (in another slice)"))]
+    return [(mark, meaning + ("" if in_slice else " (off this slice)"))]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -161,18 +161,15 @@ def _draw(path: Path, problem: Problem, runs: Mapping[str, Trajectory], status: 
                     _lines(column[1], run.times, run.nominals[:, inputs], linestyle="dotted")
             column[-1].set_xlabel("time (s)")
         charts[0, 0].set_ylabel("barrier value (safe above 0)")
-        _legend(charts[0, -1], barrier_lines, [problem.model.barriers[number].name for number in barriers])
+        figures.legend(charts[0, -1], barrier_lines, [problem.model.barriers[number].name for number in barriers])
         if inputs:
             charts[1, 0].set_ylabel("command")
             nominal = [Line2D([], [], color="#333333", linestyle="dotted")] if FILTERED in runs else []
-            _legend(charts[1, -1], input_lines + nominal, [*(problem.inputs[number] for number in inputs), "nominal"])
+            figures.legend(
+                charts[1, -1], input_lines + nominal, [*(problem.inputs[number] for number in inputs), "nominal"]
+            )
         canvas.suptitle(f"{figures.label(problem.name)}: {status}", fontweight="bold")
 
 
 def _lines(chart: Any, times: Floats, columns: Floats, **style: str) -> list[Any]:
     return [chart.plot(times, values, color=colour, **style)[0] for values, colour in zip(columns.T, figures.COLOURS)]
-
-
-def _legend(chart: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
-    labels = [shorten(printable(name), 24) for name in names[: len(lines)]]
-    chart.legend(lines, labels, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize=9)

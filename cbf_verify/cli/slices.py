@@ -65,6 +65,20 @@ def choose_axes(model: Model, failing: Sequence[str]) -> tuple[int, ...]:
     return tuple(sorted(list(dict.fromkeys([*ranked, *range(len(model.states))]))[:2]))
 
 
+def revealing_centre(model: Model, safe_state: Floats, axes: Sequence[int]) -> Floats:
+    """Return a state to slice through. A slice through a safe state easily passes a small hazard by.
+
+    So the other states that shape the barriers along the axes go to 0, if the slice then shows a safe set with an edge.
+    """
+    shaping = [states_of(barrier.levels) for barrier in model.barriers]
+    own = next((states for states in shaping if not states.isdisjoint(axes)), set())
+    centre = safe_state.copy()
+    centre[sorted(own.difference(axes))] = 0
+    plane = Plane(model, centre, axes)
+    safe = plane.sample(plane.window(), look_for_failures=False).safe
+    return centre if safe.any() and not safe.all() else safe_state
+
+
 class Plane:
     """The states that differ from `centre` only along `axes`. With one axis, y has no effect."""
 
@@ -85,6 +99,7 @@ class Plane:
         """Return ranges that hold the centre and the nearest stretch of each boundary."""
         origin = np.resize(self._centre[self._axes], 2)
         polys = [*self._levels, *(poly for requirement in self._model.requirements for poly in requirement.polys)]
+        polys += [assumption.poly for assumption in self._model.domain if assumption.is_equality]
         shapes = [poly for poly in polys if self._varies([poly])][:_MOST_BOUNDARIES_TO_FRAME]
         angles = np.linspace(0, 2 * np.pi, _RAYS if len(self._axes) == 2 else 2, endpoint=False)
         rays = np.stack((np.cos(angles), np.sin(angles)), axis=-1).round(12)[:, None] * _REACH[:, None]

@@ -53,7 +53,7 @@ def apply(function: str, arguments: Sequence[Fraction]) -> tuple[Fraction, bool]
         angle = _real(context, half_turns % 2)
         sine, cosine = context.sinpi(angle), context.cospi(angle)
         value = sine if function == "sin" else cosine if function == "cos" else sine / cosine if cosine else context.nan
-        return _rounded(context, value, function), abs(float(value)) in (0, 0.5, 1)
+        return _rounded(context, value, function), first == 0
     value = getattr(context, function)(*(_real(context, argument) for argument in arguments))
     return _rounded(context, value, function), not value or (function in ("exp", "cosh") and first == 0)
 

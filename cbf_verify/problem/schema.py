@@ -271,7 +271,7 @@ def _input_bounds(
 
 
 def _conditions(node: Node | None, allowed: Collection[str], names: Names) -> tuple[Formula, ...]:
-    items = (node,) if isinstance(node, Text) and _given(node) else _items(node, '["0 <= x <= 1"]')
+    items = _items(node, '["0 <= x <= 1"], or lines that start with a plain "- "')
     formulas = tuple(names.condition(item, allowed) for item in items)
     for before, after, item in zip(formulas, formulas[1:], items[1:]):
         # YAML reads [x <= 1,5*y] as two conditions, and the second would pass as 5*y >= 0.

@@ -7,7 +7,7 @@ import pytest
 
 from cbf_verify import load, loads
 from cbf_verify.cli import figures
-from cbf_verify.cli.slices import Plane, choose_axes
+from cbf_verify.cli.slices import Plane, choose_axes, revealing_centre
 
 
 def sample(problem, centre, window):
@@ -44,6 +44,12 @@ def test_the_window_frames_the_set_in_any_units(wide, high):
     assert axes == (1, 2)
     sizes = np.array(Plane(problem.model, np.zeros(3), axes).window()) / [-wide, wide, -high, high]
     assert ((sizes > 1) & (sizes < 2)).all()
+
+
+@pytest.mark.parametrize(("barriers", "height"), [("", 0), (", floor: z >= 2", 3)])
+def test_the_default_slice_cuts_the_hazard_if_it_can_still_show_safe_states(barriers, height):
+    problem = loads(f"states: [x, y, z]\nf: [0, 0, 0]\nbarriers: {{ball: x^2 + y^2 + z^2 >= 1{barriers}}}")
+    assert revealing_centre(problem.model, np.array([1.0, 2, 3]), (0, 1)).tolist() == [1, 2, height]
 
 
 def test_names_stay_text(cli, folder):

@@ -79,6 +79,12 @@ def test_invalid_input(cli, line, message):
     assert message in as_json.json["message"]
 
 
+def test_no_arguments_shows_the_commands(cli):
+    outcome = cli("")
+    assert outcome.status == 2
+    assert "simulate" in outcome.err
+
+
 def test_timeout_covers_reading(cli, monkeypatch):
     monkeypatch.setattr(command, "load_problem", lambda options: time.sleep(600))
     outcome = cli("verify cart.yaml --timeout 0.01 --json")

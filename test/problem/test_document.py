@@ -79,6 +79,7 @@ REFUSED = {
     "decimal comma in bounds": (CLEAN.replace("2.5", "2,5"), 12, "decimal comma"),
     "decimal comma in the domain": (CLEAN.replace("-1.5]", "-1,5]"), 13, "decimal comma"),
     "decimal comma before a name": (CLEAN.replace("-1.5]", "-1,5*ω]"), 13, "decimal comma"),
+    "a dash for a list's hyphen": (CLEAN.replace("[θ >= -1.5]", "\n  – θ >= -1.5"), 13, 'a plain "- "'),
     "bars": (CLEAN.replace("ω^2 <= 4", "|ω| <= 2"), 9, "-a <= x <= a"),
     "an open list": (CLEAN.replace("[τ]", "[τ"), 4, "opens on line 3"),
     "two documents": (f"{CLEAN}---\n{CLEAN}", 16, "one problem in a file"),

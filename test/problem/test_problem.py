@@ -107,7 +107,7 @@ def test_a_declared_name_is_just_a_name(name):
         ("4 - v^2", "v**2 <= 4"),
         ("4 - v^2", "{rate: 1, gains: [], expr: (2 - v)*(2 + v)}"),
         ("short_of_wall: x <= 6, slow: -3 <= v <= 3", "slow: 3 >= v >= -3, short_of_wall: 6 - x"),
-        ('["u <= 8"]', "u <= 8"),
+        ('["u <= 8"]', "\n  - u <= 8"),
     ],
 )
 def test_digest_ignores_how_it_is_written(old, new):
