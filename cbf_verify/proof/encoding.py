@@ -50,28 +50,24 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    if value is None or isinstance(value, int | str):
-        return value
     if isinstance(value, Fraction):
         return str(value)
+    if not dataclasses.is_dataclass(value):
+        return value
     return {"kind": type(value).__name__.lower(), **{key: _plain(item) for key, item in vars(value).items()}}
 
 
 def require_storable(value: Any) -> None:
     """Raise unless the numbers and degrees are ones that `read` would take back."""
-    if isinstance(value, Poly):
-        large = max(value.den, *map(abs, value.terms.values()), 0) >= _TOO_LARGE or value.degree > MAX_DEGREE
-    elif isinstance(value, Fraction):
-        large = max(abs(value.numerator), value.denominator) >= _TOO_LARGE
-    else:
-        large = False
-        if not isinstance(value, int | str | None):
-            for item in (
-                value if isinstance(value, tuple) else (value if isinstance(value, dict) else vars(value)).values()
-            ):
-                require_storable(item)
-    if large:
-        raise MalformedCertificate(f"a proof is past the limit of {MAX_DIGITS} digits or of degree {MAX_DEGREE}")
+    if isinstance(value, Poly | Fraction):
+        poly = value if isinstance(value, Poly) else Poly.constant(value)
+        if max(0, poly.den, *map(abs, poly.terms.values())) >= _TOO_LARGE or poly.degree > MAX_DEGREE:
+            raise MalformedCertificate(f"a proof is past the limit of {MAX_DIGITS} digits or of degree {MAX_DEGREE}")
+    elif isinstance(value, tuple):
+        for item in value:
+            require_storable(item)
+    elif not isinstance(value, int | str | None):
+        require_storable(tuple((value if isinstance(value, dict) else vars(value)).values()))
 
 
 def parse(text: str | bytes) -> Any:

@@ -1,0 +1,55 @@
+"""Imports point one way, and the checker stands apart from every solver."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "cbf_verify"
+LAYERS = ["problem", "proof", "search", "control", "nodes", "cli"]
+SOLVERS = {"numpy", "scipy", "clarabel", "highspy", "daqp", "z3", "sympy", "mpmath"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def imports_of(layer):
+    return {(name, path.name) for path in (PACKAGE / layer).rglob("*.py") for name in imports(path)}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_none_after_it(layer):
+    later = tuple(f"cbf_verify.{other}" for other in LAYERS[LAYERS.index(layer) + 1 :])
+    assert [found for found in imports_of(layer) if found[0].startswith(later)] == []
+
+
+@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer != "nodes"])
+def test_only_the_nodes_import_ros(layer):
+    ros = ("rclpy", "launch", "cbf_verify.msg", "cbf_verify.srv")
+    assert [found for found in imports_of(layer) if found[0].startswith(ros) or "_msgs" in found[0]] == []
+
+
+def test_the_checker_imports_no_solver():
+    assert [found for found in imports_of("proof") if found[0].split(".")[0] in SOLVERS] == []
+
+
+def test_checking_a_certificate_loads_no_solver_and_no_search():
+    stored = Path(__file__).parent / "data" / "certificates" / "1"
+    program = (
+        "import sys, cbf_verify\n"
+        "assert cbf_verify.check(cbf_verify.load(sys.argv[1]), open(sys.argv[2]).read()).verified\n"
+        "print(*sys.modules)"
+    )
+    arguments = [str(stored / "taylor.yaml"), str(stored / "taylor.json")]
+    done = subprocess.run(
+        [sys.executable, "-c", program, *arguments], cwd=PACKAGE.parent, capture_output=True, text=True, check=True
+    )
+    assert [name for name in done.stdout.split() if name in SOLVERS or name.startswith("cbf_verify.search")] == []
