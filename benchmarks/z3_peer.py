@@ -26,7 +26,7 @@ def verdict(model: Model, timeout: float) -> str:
     for failure in _failures(model):
         answer = _ask([*safe, failure], deadline)
         if answer == z3.sat:
-            return "refuted"
+            return "unknown" if _has_bare_angle(model) else "refuted"
         settled = settled and answer == z3.unsat
     return "verified" if settled else "unknown"
 
@@ -55,13 +55,22 @@ def _term(poly: Poly) -> Formula:
     return z3.Sum(terms) if terms else z3.RealVal(0)
 
 
+def _variables(model: Model) -> set[int]:
+    polys = [level for barrier in model.barriers for level in barrier.levels]
+    polys += [poly for row in model.dynamics for poly in (row.drift, *row.gains.values())]
+    polys += [a.poly for a in model.domain] + [poly for r in model.requirements for poly in r.polys]
+    return {v for poly in polys for v in poly.variables}
+
+
+def _has_bare_angle(model: Model) -> bool:
+    variables = _variables(model)
+    return any(kind_of(v) != VALUE and variable(state_of(v)) in variables for v in variables)
+
+
 def _safe_set(model: Model) -> list[Formula]:
     """A sine and cosine are a point of the unit circle, which is exact unless the angle also appears bare."""
-    levels = [level for barrier in model.barriers for level in barrier.levels]
-    polys = levels + [poly for row in model.dynamics for poly in (row.drift, *row.gains.values())]
-    polys += [a.poly for a in model.domain] + [poly for r in model.requirements for poly in r.polys]
-    angles = {state_of(v) for poly in polys for v in poly.variables if kind_of(v) != VALUE}
-    formulas = [_term(level) >= 0 for level in levels]
+    angles = {state_of(v) for v in _variables(model) if kind_of(v) != VALUE}
+    formulas = [_term(level) >= 0 for barrier in model.barriers for level in barrier.levels]
     formulas += [_term(a.poly) == 0 if a.is_equality else _term(a.poly) >= 0 for a in model.domain]
     circles = (Poly({(variable(i, SINE),) * 2: 1, (variable(i, COSINE),) * 2: 1}) for i in angles)
     return formulas + [_term(poly) == 1 for poly in circles]
