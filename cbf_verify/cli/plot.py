@@ -52,11 +52,12 @@ def run(options: Namespace) -> int:
         chart.set(xlim=picture.xs[[0, -1]], ylim=picture.ys[[0, -1]], xlabel=problem.states[axes[0]])
         chart.set_ylabel(problem.states[axes[-1]])
         chart.yaxis.set_visible(len(axes) == 2)
-        if len(axes) == 2 and 0.5 <= np.ptp(picture.xs) / np.ptp(picture.ys) <= 2:
+        if len(axes) == 2 and 0.5 <= np.ptp(picture.xs) / np.ptp(picture.ys) <= 4:
             chart.set_aspect("equal")  # Likely the same unit on both axes, so keep a circle round.
         canvas.suptitle(f"{figures.label(problem.name)}: {result.status}", fontweight="bold")
         if fixed:
-            chart.set_title(textwrap.fill(f"slice at {assignments(fixed, digits=4)}", 70, max_lines=2), fontsize=9)
+            unbroken = assignments(fixed, digits=4).replace(" = ", "\u00a0=\u00a0")
+            chart.set_title(textwrap.fill(f"slice at {unbroken}", 70, max_lines=2), fontsize=9)
         if legend:
             figures.legend(chart, *zip(*legend))
     print_report(result)

@@ -15,6 +15,7 @@ MAX_VALUES = 200_000
 MAX_YAML_DEPTH = 16
 MAX_ALIASES = 1000
 MAX_NAME_LENGTH = 100
+MAX_OPERATORS = 100_000
 MAX_NESTING = 100
 MAX_DEGREE = 64
 MAX_TERMS = 20_000
@@ -65,7 +66,7 @@ class Budget:
     def spend(self, steps: int) -> None:
         self.spent += steps + _STEPS_PER_OPERATION
         if self.spent > self._limit:
-            raise exceeded("the work of multiplying out", f"{self._limit:,} products of terms", "use fewer terms")
+            raise exceeded("the work of multiplying out", f"{MAX_STEPS:,} products of terms", "use fewer terms")
 
     def renew(self) -> None:
         """Allow the work of one more system."""

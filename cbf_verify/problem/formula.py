@@ -10,7 +10,7 @@ from cbf_verify.problem.document import Items, Node, Text
 from cbf_verify.problem.errors import Place, ProblemError, quote, suggest
 from cbf_verify.problem.evaluation import PI_NAMES
 from cbf_verify.problem.expression import Chain, Expression, Name, Number, parse_chain
-from cbf_verify.problem.tokens import is_name, look_alike
+from cbf_verify.problem.tokens import count_operators, is_name, look_alike
 
 STATE, INPUT, PARAMETER, MEMBER_PARAMETER = "a state", "an input", "a parameter", "a fleet parameter"
 PAIR_STATE, PAIR_PARAMETER = "a state of a pair", "a parameter of a pair"
@@ -29,6 +29,7 @@ class Names:
     def __init__(self) -> None:
         self._kinds: dict[str, str] = {}
         self._look_alikes: dict[str, list[str]] = {}
+        self._operators = 0
 
     def __contains__(self, name: str) -> bool:
         return name in self._kinds
@@ -66,6 +67,9 @@ class Names:
         with node.place:
             if node.is_null and node.text not in self:
                 raise ProblemError("the value is missing; write a number or an expression")
+            self._operators += count_operators(node.text)
+            if self._operators > capacity.MAX_OPERATORS:
+                raise capacity.exceeded("the number of operators in a problem", capacity.MAX_OPERATORS)
             chain = parse_chain(node.text)
             if len(chain.relations) > 2 or (len(chain.relations) == 2 and {*chain.relations} not in ({"<="}, {">="})):
                 raise ProblemError("a chain of comparisons must read a <= b <= c or a >= b >= c; split this one")

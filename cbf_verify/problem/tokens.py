@@ -77,6 +77,11 @@ def tokenize(source: str) -> Iterator[Token]:
     yield Token(END, "", len(text), len(text))
 
 
+def count_operators(text: str) -> int:
+    """Count the signs of arithmetic without parsing, to refuse at once what would take long to parse."""
+    return sum(map(text.translate(_TYPOGRAPHY).count, "+-*/^,"))
+
+
 def is_name(text: str) -> bool:
     return bool(text) and _end_of_name(text.translate(_TYPOGRAPHY), 0) == len(text)
 

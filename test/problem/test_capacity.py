@@ -38,6 +38,7 @@ PAST_A_LIMIT = {
     "brackets": (problem("(" * 50_000 + "x" + ")" * 50_000), "nesting"),
     "signs": (problem("-" * 50_000 + "x"), "nesting"),
     "lists": ("states: " + "[" * 50_000 + "]" * 50_000, "nesting"),
+    "operators": (problem(" + ".join(["x·y"] * 60_000)), "number of operators"),
     "terms": (problem(f"({' + '.join(NAMES)})^8"), "number of terms"),
     "one large product": (problem(f"({' + '.join(NAMES)})^3 * ({' + '.join(NAMES)})^3"), "work of multiplying out"),
     "sines": (problem(f"({'*'.join(f'sin({name})' for name in NAMES)})^2"), "work of multiplying out"),
