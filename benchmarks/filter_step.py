@@ -18,7 +18,7 @@ import numpy as np
 
 import cbf_verify
 
-BATCH = 100  # The filters take turns this often, so that they share whatever else the machine is doing.
+BATCH = 1000  # The filters take turns this often, so that they share whatever else the machine is doing.
 
 
 def point_robot():

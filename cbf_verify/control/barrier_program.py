@@ -69,9 +69,11 @@ class BarrierProgram:
         gains = [gain for row in rows for gain in row.gains.values()]
         self._table = PolynomialTable([*levels, *(row.drift for row in rows), *gains, *(a.poly for a in model.domain)])
         self._level_names = (*self.barriers, *(name for name, _ in further))
-        edges = list(accumulate((len(row.gains) for row in rows), initial=len(levels) + len(rows)))
-        self._layout = [(len(levels) + i, tuple(row.gains), slice(*edges[i : i + 2])) for i, row in enumerate(rows)]
-        self._domain = slice(edges[-1], None)
+        edges = list(accumulate((len(row.gains) for row in rows), initial=0))
+        self._layout = [(len(levels) + i, slice(*edges[i : i + 2])) for i in range(len(rows))]
+        self._columns = [j for row in rows for j in row.gains]
+        self._gains = slice(len(levels) + len(rows), len(levels) + len(rows) + len(gains))
+        self._domain = slice(self._gains.stop, None)
         self._equalities = np.array([assumption.is_equality for assumption in model.domain], dtype=bool)
 
     @property
@@ -92,12 +94,14 @@ class BarrierProgram:
         if isinstance(evaluated, str):
             return Step(self.fallback, modes.BAD_STATE, f"the state {evaluated}")
         values, sizes = evaluated
+        terms = list(zip(self._columns, values[self._gains]))
         # Where a gain vanishes too, making up for rounding error in the drift would take an input of any size.
-        proved: list[Row] = [
-            (0.0 if -ROUNDING * sizes[drift] < values[drift] < 0 else values[drift], inputs, values[gains])
-            for drift, inputs, gains in self._layout
+        wanted = proved = [
+            (0.0 if -ROUNDING * sizes[drift] < values[drift] < 0 else values[drift], terms[span])
+            for drift, span in self._layout
         ]
-        wanted = [(row[0] - less, row[1], row[2]) for row, less in zip(proved, self._tightening)] or proved
+        if self._tightening:
+            wanted = [(row[0] - less, row[1]) for row, less in zip(proved, self._tightening)]
         wish, fault = read_vector(nominal, self.inputs)
         answer = None if wish is None else self._solve(wanted, proved, wish)
         if answer is None:

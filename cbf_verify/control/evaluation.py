@@ -65,14 +65,13 @@ class PolynomialTable:
     def at(self, state: list[float]) -> tuple[list[float], list[float]]:
         """Do as `with_sizes` for one state, with the least overhead. An overflow shows in the sizes."""
         with np.errstate(all="ignore"):
-            terms = self._terms_of(np.array([*state, 1.0]))
+            terms = self._terms_of(np.array([*state, 1.0], dtype=np.longdouble))
             return self._sum(terms).tolist(), self._sum(np.abs(terms)).tolist()
 
     def _terms(self, states: Floats) -> NDArray[Any]:
-        return self._terms_of(np.concatenate((states, np.ones((*states.shape[:-1], 1))), axis=-1))
+        return self._terms_of(np.concatenate((states, np.ones((*states.shape[:-1], 1), np.longdouble)), axis=-1))
 
-    def _terms_of(self, padded: Floats) -> NDArray[Any]:
-        slots = padded.astype(np.longdouble)
+    def _terms_of(self, slots: NDArray[Any]) -> NDArray[Any]:
         if len(self._angles):
             angles = slots.take(self._angles, -1)
             slots = np.concatenate((slots[..., :-1], np.sin(angles), np.cos(angles), slots[..., -1:]), axis=-1)

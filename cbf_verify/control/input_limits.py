@@ -25,7 +25,7 @@ class InputLimits:
             if abs(drift) > 10**300 * scale:
                 raise ProblemError(f"{limit.name} is outside the range of floating point: choose units closer to 1")
             offset, weights = float(drift / scale), [float(gain / scale) for gain in gains.values()]
-            self.rows.append((offset, tuple(gains), weights))
+            self.rows.append((offset, list(zip(gains, weights))))
             if weights == [1.0]:
                 self._lower.update({j: max(-offset, self._lower.get(j, -offset)) for j in gains})
             elif weights == [-1.0]:

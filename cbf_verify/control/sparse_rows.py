@@ -9,8 +9,8 @@ import numpy as np
 
 from cbf_verify.control.projection import Polyhedron
 
-# (drift, inputs, gains) stands for drift + sum(gains[k] * u[inputs[k]]) >= 0.
-Row = tuple[float, tuple[int, ...], list[float]]
+# (drift, terms) stands for drift + sum(gain * u[j] for j, gain in terms) >= 0.
+Row = tuple[float, list[tuple[int, float]]]
 
 _RELATIVE = 1e-9  # A row counts as met if it is missed by no more than this part of the inputs' terms,
 _ABSOLUTE = 1e-13  # plus what this much input would change.
@@ -19,11 +19,11 @@ _ABSOLUTE = 1e-13  # plus what this much input would change.
 def missed(rows: Sequence[Row], command: Sequence[float]) -> dict[int, float]:
     """Return, by position, the rows that a command misses by more than rounding, and by how much: inf on overflow."""
     misses = {}
-    for place, (slack, inputs, gains) in enumerate(rows):
-        for j, gain in zip(inputs, gains):
+    for place, (slack, terms) in enumerate(rows):
+        for j, gain in terms:
             slack += gain * command[j]
         if not 0 <= slack < inf:
-            allowed = sum([abs(gain) * (_RELATIVE * abs(command[j]) + _ABSOLUTE) for j, gain in zip(inputs, gains)])
+            allowed = sum([abs(gain) * (_RELATIVE * abs(command[j]) + _ABSOLUTE) for j, gain in terms])
             if not abs(slack) <= allowed < inf:
                 misses[place] = -slack if slack < 0 else inf
     return misses
@@ -36,19 +36,22 @@ def project_separately(rows: Sequence[Row], target: list[float]) -> list[float] 
     """
     command = target.copy()
     moved: set[int] = set()
-    for drift, inputs, gains in rows:
+    for drift, terms in rows:
         effect = 0.0
-        for j, gain in zip(inputs, gains):
+        for j, gain in terms:
             effect += gain * target[j]
         if not drift + effect >= 0:
-            length = hypot(*gains)
-            if not length or not moved.isdisjoint(inputs):
+            length = along = 0.0
+            for j, gain in terms:
+                if j in moved:
+                    return None
+                moved.add(j)
+                length = hypot(length, gain)
+            if not length:
                 return None
-            moved.update(inputs)
-            along = 0.0
-            for j, gain in zip(inputs, gains):
+            for j, gain in terms:
                 along += gain / length * target[j]
-            for j, gain in zip(inputs, gains):
+            for j, gain in terms:
                 # In two moves, so that a huge target does not swallow the second.
                 command[j] = target[j] - along * (gain / length) - drift / length * (gain / length)
     return command if hypot(*command) < inf else None
@@ -56,5 +59,7 @@ def project_separately(rows: Sequence[Row], target: list[float]) -> list[float] 
 
 def polyhedron(rows: Sequence[Row], inputs: int) -> Polyhedron:
     matrix = np.zeros((len(rows), inputs))
-    matrix.put([i * inputs + j for i, row in enumerate(rows) for j in row[1]], [g for row in rows for g in row[2]])
+    matrix.put(
+        [i * inputs + j for i, row in enumerate(rows) for j, _ in row[1]], [g for row in rows for _, g in row[1]]
+    )
     return Polyhedron.of(np.array([row[0] for row in rows], dtype=float), matrix)

@@ -93,11 +93,11 @@ def test_least_violation_saturates_on_the_right_side_and_leaves_other_inputs_alo
 
 
 def test_separate_projection_declines_rows_that_share_an_input():
-    assert project_separately([(-1.0, (0,), [2.0]), (-3.0, (1,), [1.0])], [0.0, 0.0, 9.0]) == [0.5, 3.0, 9.0]
-    assert project_separately([(-1.0, (0,), [1.0]), (-3.0, (0, 1), [1.0, 1.0])], [0.0, 0.0]) is None
+    assert project_separately([(-1.0, [(0, 2.0)]), (-3.0, [(1, 1.0)])], [0.0, 0.0, 9.0]) == [0.5, 3.0, 9.0]
+    assert project_separately([(-1.0, [(0, 1.0)]), (-3.0, [(0, 1.0), (1, 1.0)])], [0.0, 0.0]) is None
 
 
 def test_a_command_that_is_not_finite_misses_its_rows():
-    rows = [(1.0, (0,), [1.0]), (-2.0, (1,), [1.0])]
+    rows = [(1.0, [(0, 1.0)]), (-2.0, [(1, 1.0)])]
     assert missed(rows, [0.0, 1.5]) == {1: 0.5}
     assert missed(rows, [float("nan"), -float("inf")]).keys() == {0, 1}
