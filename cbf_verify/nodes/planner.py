@@ -61,4 +61,4 @@ def _finish(status: int, reason: str) -> NoReturn:
 
 def main() -> int:
     """Only a verified verdict may exit 0, so Ctrl-C does not."""
-    return run(Planner) or INTERRUPTED
+    return run(Planner, stopped=INTERRUPTED)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -21,22 +22,21 @@ from cbf_verify.problem.problem import Problem, load
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL, reliability=ReliabilityPolicy.RELIABLE)
 BAD_CONFIGURATION = 2
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SIGNAL_POLL_SECONDS = 0.1
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", list: "a list"}
 
 T = TypeVar("T")
 
 
-def run(create: Callable[[], Node]) -> int:
-    """Spin a new node until SIGINT or SIGTERM, and return the exit status.
+def run(create: Callable[[], Node], *, stopped: int = 0) -> int:
+    """Spin a new node until SIGINT or SIGTERM, and return the exit status, which is then `stopped`.
 
     The node is destroyed while it can still publish. A ValueError from its constructor is bad configuration: it is
     logged without a traceback. A callback ends the process by raising SystemExit.
     """
     stop_requests: list[int] = []
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda received, _: stop_requests.append(received))
+    # Reading a large problem takes a while, and until the node spins there is nothing to wind down.
+    _on_stop_signal(lambda *_: os._exit(stopped))
     try:
         # rclpy's own handlers would shut the context down before the node has sent its last message.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -49,6 +49,7 @@ def run(create: Callable[[], Node]) -> int:
         except ValueError as error:
             get_logger("cbf_verify").fatal(str(error))
             return BAD_CONFIGURATION
+        _on_stop_signal(lambda number, _: stop_requests.append(number))
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         try:
@@ -57,12 +58,16 @@ def run(create: Callable[[], Node]) -> int:
         finally:
             node.destroy_node()
             executor.shutdown()
-        return 0
+        return stopped
     finally:
         # Ctrl-C under `ros2 launch` arrives twice, and Python restores the default handlers as it exits.
-        for number in _STOP_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
+        _on_stop_signal(signal.SIG_IGN)
         rclpy.try_shutdown()
+
+
+def _on_stop_signal(handler: Callable[[int, Any], None] | signal.Handlers) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
 
 
 def parameter(node: Node, name: str, default: T, description: str) -> T:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import random
+import shutil
 import signal
 import socket
 import subprocess
@@ -39,6 +40,8 @@ _ROUTES_OFF_THIS_MACHINE = (
     "FASTDDS_DEFAULT_PROFILES_FILE",
     "CYCLONEDDS_URI",
 )
+# So that no node outlives a session that is killed.
+_WITH_PARENT = ["setpriv", "--pdeathsig", "TERM"] if shutil.which("setpriv") else []
 _DEEP = QoSProfile(depth=1000)
 
 
@@ -49,7 +52,7 @@ class NodeProcess:
         self._log = log
         with log.open("wb") as stream:
             self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=stream, stderr=stream, start_new_session=True
+                _WITH_PARENT + command, stdin=subprocess.DEVNULL, stdout=stream, stderr=stream, start_new_session=True
             )
 
     @property

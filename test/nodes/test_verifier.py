@@ -278,6 +278,14 @@ def test_it_stops_cleanly_in_the_middle_of_a_request(ros, number):
     assert not Path(f"/proc/{worker}").exists()
 
 
+def test_it_stops_cleanly_while_it_is_still_reading_its_problem(ros):
+    endless = ros.folder / "endless.yaml"
+    os.mkfifo(endless)
+    node = ros.start("verifier_node", problem_file=endless)
+    with endless.open("w"):
+        assert node.stop() == 0
+
+
 @pytest.mark.parametrize(
     ("parameters", "cause"),
     [
