@@ -88,7 +88,8 @@ def _failures(model: Model) -> Iterator[Formula]:
 def _no_input(barriers: Sequence[Barrier], limits: Sequence[Limit]) -> Formula:
     """Farkas's lemma. Where there is a rate, the filter's condition implies the boundary's."""
     formulas: list[Formula] = []
-    drifts, gains = [], {}  # type: list[Formula], dict[int, list[Formula]]
+    drifts: list[Formula] = []
+    gains: dict[int, list[Formula]] = {}
     weights = [z3.Real(f"y{k}") for k in range(len(barriers))] if len(barriers) != 1 else [z3.RealVal(1)]
     for weight, barrier in zip(weights, barriers):
         on_boundary = [_term(barrier.levels[-1]) == 0] if barrier.rate is None else []

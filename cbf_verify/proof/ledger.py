@@ -72,6 +72,14 @@ class Ledger:
             return Goal(REQUIREMENT, self.refutation.name)
         return WHOLE_SET if self.refutation is not None or self.state_violations else None
 
+    def false_goals(self) -> list[Goal]:
+        """Return the refuted claim. A state that refutes invariance refutes the group's filter claim too."""
+        goal = self.refuted_goal
+        if goal is None:
+            return []
+        implied = Goal(FILTER, goal.subject)
+        return [goal, implied] if goal.claim == INVARIANT and implied in self.goals else [goal]
+
     def title(self, goal: Goal) -> str:
         if goal.claim == REQUIREMENT:
             return f"the requirement {goal.subject}"
@@ -143,7 +151,7 @@ class Ledger:
         requirement = goal.subject if isinstance(goal.subject, str) else ""
         claim = Claim(goal.claim, self._barriers(goal), UNKNOWN, "not settled", requirement)
         support, refutation = self.proved.get(goal), self.refutation
-        if goal == self.refuted_goal and isinstance(refutation, cert.Conflict | cert.Breach):
+        if goal in self.false_goals() and isinstance(refutation, cert.Conflict | cert.Breach):
             claim = replace(claim, status=REFUTED, witness=self.witness(refutation.point))
             if isinstance(refutation, cert.Breach):
                 return replace(claim, message="a safe state violates it")

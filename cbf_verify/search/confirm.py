@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -13,7 +13,7 @@ from cbf_verify.problem.polynomial import ZERO, Poly
 from cbf_verify.proof.certificate import CertificateError, Point
 from cbf_verify.proof.intervals import Ball, sin_cos
 from cbf_verify.proof.points import Enclosure
-from cbf_verify.proof.statement import EQ, GE, Fact
+from cbf_verify.proof.statement import EQ, GE, GT, Fact
 from cbf_verify.search.descent import slopes
 from cbf_verify.search.exact import divide, simplest
 from cbf_verify.search.presolve import Reduced
@@ -47,8 +47,10 @@ class Confirmer:
         """Round the free variables, coarsely first, and solve the equalities for the others."""
         facts = self.reduced.facts
         equalities = [fact.poly for fact in facts if fact.relation == EQ]
-        tight = [fact.poly for fact in facts if fact.relation == GE and abs(self._distance(fact.poly)) < 1e-6]
-        plans = [([], [])]  # type: list[tuple[list[Poly], list[int]]]
+        tight = [
+            fact.poly for fact in facts if fact.relation == GE and abs(self._distance(fact.poly, self.near)) < 1e-6
+        ]
+        plans: list[tuple[list[Poly], list[int]]] = [([], [])]
         for polys in (equalities, equalities + tight):
             for variables in ([v for v, x in self.near.items() if abs(x) > self.scale[v] / 10**5], list(self.near)):
                 if (plan := self._independent(polys, variables)) not in plans:
@@ -80,8 +82,8 @@ class Confirmer:
             rows.append([float(by_variable.get(v, 0) / sizes[-1]) for v in variables])
         return np.array(rows), sizes
 
-    def _distance(self, poly: Poly) -> Fraction:
-        return poly.at(self._with_trig(self.near)) / self._jacobian([poly], [], self.near)[1][0]
+    def _distance(self, poly: Poly, values: Values) -> Fraction:
+        return poly.at(self._with_trig(values)) / self._jacobian([poly], [], values)[1][0]
 
     def _independent(self, polys: list[Poly], variables: list[int]) -> tuple[list[Poly], list[int]]:
         """Choose equations with independent gradients, the simplest first, and as many variables to solve for."""
@@ -125,8 +127,9 @@ class Confirmer:
 
     def _finish(self, equations: list[Poly], pivots: list[int], values: Values) -> Point | None:
         full = self._with_trig(values)
-        for poly, relation in self.reduced.facts:
-            if relation != EQ and not pivots and not Fact(poly, relation).admits(poly.at(full)) and not self.tied:
+        for fact in self.reduced.facts:
+            value = fact.poly.at(full)
+            if not fact.admits(value) and (fact.relation == GT or abs(self._distance(fact.poly, values)) > _RADIUS):
                 return None
         simple = {v: simplest(values[v], 4 * _PRECISION * self.scale[v]) for v in pivots}
         point = Point(self.solved({**values, **simple}))
@@ -184,10 +187,9 @@ class Confirmer:
 
 def _combination(poly: Poly, equations: Sequence[Poly], pivots: Sequence[int], own: int) -> tuple[Poly, ...] | None:
     """Write a polynomial as a combination of the equations, by division. Those after `own` each give a variable."""
-    quotients: Mapping[int, Poly] = {}
+    quotients: dict[int, Poly] = {}
     for k in reversed(range(own, len(equations))):
-        quotient, poly = divide(poly, equations[k], (pivots[k],))
-        quotients = {**quotients, k: quotient}
+        quotients[k], poly = divide(poly, equations[k], (pivots[k],))
     for order in [*([k] for k in range(own)), list(range(own))]:
         rest, found = poly, dict(quotients)
         for k in order:

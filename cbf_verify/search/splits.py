@@ -59,7 +59,8 @@ def _each_factor(
     case: Case, k: int, factors: list[tuple[Poly, int]], settle: Callable[[Case], Proof | None]
 ) -> Proof | None:
     """Either some factor of equality k is 0, or the product of their squares is positive, which it cannot be."""
-    whole, refs, zeros, branch = ONE, (), [], case  # type: Poly, tuple[int, ...], list[Proof], Case
+    refs: tuple[int, ...] = ()
+    whole, zeros, branch = ONE, [], case
     for factor, power in factors:
         zero = settle(branch.given(Fact(factor, EQ)))
         if zero is None:
@@ -99,7 +100,7 @@ def _by_angles(case: Case, effort: int, pieces: int, bounded: Collection[int]) -
         return None
     if pieces == _ANGLE_PIECES and (proof := _near_angle(case, state, Fraction(0), effort, bounded)):
         return proof
-    relaxed = Falsifier(case.nearby(), case.session, relaxed=True).guess(1)
+    relaxed = _relaxed_point(case)
     if relaxed is None or abs(relaxed[variable(state)]) > MAX_TAYLOR_CENTRE:
         return None
     centre = simplest(relaxed[variable(state)], Fraction(1, 16))
@@ -118,8 +119,20 @@ def _by_angles(case: Case, effort: int, pieces: int, bounded: Collection[int]) -
 
 
 def _near_angle(case: Case, state: int, centre: Fraction, effort: int, bounded: Collection[int]) -> Proof | None:
-    for order in (2, 4):
+    """Use Taylor's bounds about one angle, at the lowest orders that leave the relaxation no point."""
+    others = tied_angles(case.nearby()) - {*bounded, state}
+    tries = 0
+    for order in (4,) if others else (2, 4, 6, 8):
         near = case.given(*taylor_bounds(state, centre, order))
-        if proof := near.by_identity(effort - 1) or _by_angles(near, effort, _ANGLE_PIECES, {*bounded, state}):
+        if others:
+            proof = _by_angles(near, effort, _ANGLE_PIECES, {*bounded, state})
+        else:
+            tries += 1 if tries or _relaxed_point(near) is None else 0
+            proof = near.by_identity(effort - 1) if 0 < tries <= 2 else None
+        if proof:
             return Taylor(state, centre, order, proof)
     return None
+
+
+def _relaxed_point(case: Case) -> dict[int, Fraction] | None:
+    return Falsifier(case.nearby(), case.session, relaxed=True).guess(1)

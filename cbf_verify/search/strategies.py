@@ -7,7 +7,6 @@ counterexample, but their number grows fast. Where it is large, a witness input 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -61,9 +60,12 @@ class Plan:
     def falsify(self, effort: int, elsewhere: Mapping[int, Fraction] | None) -> tuple[dict[str, Poly], Point] | None:
         """Return a safe point where no input will do, and the weights of the rows that show it."""
         for part in self._parts:
-            for weights, case in part.suspects(effort):
-                if case.prove(0) is None and (point := case.falsify(effort, elsewhere)):
-                    return weights, point
+            for level in sorted({1, effort}):
+                for weights, case in part.suspects(effort):
+                    # A long search for a point is not worth starting where a short proof shows that there is none.
+                    cleared = part.is_exact(effort) and case.prove(2 if level > 2 else 0)
+                    if not cleared and (point := case.falsify(level, elsewhere)):
+                        return weights, point
         return None
 
 
@@ -91,6 +93,10 @@ class _Part:
             yield from (self._at_rest, self._by_elimination)
         else:
             yield from (self._at_rest, self._by_witness, self._by_elimination)
+
+    def is_exact(self, effort: int) -> bool:
+        """Tell whether the suspects at this effort are the cases of the elimination."""
+        return self._eliminated(effort) is not None
 
     def suspects(self, effort: int) -> Iterator[tuple[dict[str, Poly], Case]]:
         """Yield cases whose points are counterexamples, each with its weights."""
@@ -189,23 +195,24 @@ class _Part:
         if self.polynomial or not any(row.drift for row in self.rows):
             return None
         limited = {j for row in self.rows if not witness.row_states(row) for j in row.gains}
-        gains = [{j: gain for j, gain in row.gains.items() if j not in limited} for row in self.rows]
-        slopes = [replace(row, drift=ZERO, gains=own, strict=True) for row, own in zip(self.rows, gains) if own]
+        slopes = [
+            Row(row.label, row.guard, ZERO, {j: gain for j, gain in row.gains.items() if j not in limited}, strict=True)
+            for row in self.rows
+            if row.gains.keys() - limited
+        ]
         found = self._witness(slopes, degree, cone, most) if slopes else None
         if found is None:
             return None
-        others = [row for row, own in zip(self.rows, gains) if not own]
-        others += [
-            row
-            for row, slope in zip([r for r, own in zip(self.rows, gains) if own], slopes)
-            if slope.label not in found[1]
-        ]
-        unchanged, raised = rules.push(others, found[0], self.session.spend)
-        constant = self._prove_all(raised, 0)
-        rest = Plan(unchanged, self.context, self.session).prove(3) if len(unchanged) < len(self.rows) else None
-        if rest is None or constant is None:
+        direction, proofs = found
+        unchanged, raised = rules.push(
+            [row for row in self.rows if row.label not in proofs], direction, self.session.spend
+        )
+        if len(unchanged) == len(self.rows):
             return None
-        return Strategy((Push(found[0], found[1] | constant), *rest.steps), rest.proofs)
+        obvious, rest = self._prove_all(raised, 0), Plan(unchanged, self.context, self.session).prove(3)
+        if obvious is None or rest is None:
+            return None
+        return Strategy((Push(direction, proofs | obvious), *rest.steps), rest.proofs)
 
     def _witness(
         self, rows: Sequence[Row], degree: int, cone: str, most: int
@@ -218,13 +225,13 @@ class _Part:
                 return None
             proofs: dict[str, Proof] = dict(found.proofs)
             missed = []
-            others = [row for row in rows if row.label not in proofs]
-            by_label = {row.label: row for row in others}
-            for row, own in rules.failures(rules.fix(others, found.values, self.session.spend)):
+            others = {row.label: row for row in rows if row.label not in proofs}
+            fixed = (rules.fix([row], found.values, self.session.spend)[0] for row in others.values())
+            for row, own in rules.failures(fixed):
                 if proof := self._case(own).prove(1 if cone == DSOS else 2):
                     proofs[row.label] = proof
                 else:
-                    missed.append(by_label[row.label])
+                    missed.append(others[row.label])
                     if len(missed) >= len(chosen):
                         break
             if not missed:

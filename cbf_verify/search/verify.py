@@ -25,7 +25,8 @@ from cbf_verify.search.threads import one_blas_thread
 State = Sequence[float | Fraction] | Mapping[str, float | Fraction]
 
 _ORDER = (NONEMPTY, FILTER, INVARIANT, REQUIREMENT)
-"""The filter claim implies the invariant claim's boundary condition, so it goes first."""
+_FILTER_FIRST = range(2, 5)
+"""The filter claim implies the invariant claim's boundary condition, so at these efforts only it is worked on."""
 
 
 def verify(
@@ -100,13 +101,30 @@ class _Run:
             self._guarded(WHOLE_SET, partial(self.checker.judge_state, state))
         if self.session.paper:
             self._guarded(WHOLE_SET, partial(paper.prove_empty, self.checker.groups, self.session))
+        self._climb()
+        refuted = ledger.refuted_goal
+        if refuted is not None and refuted.claim == FILTER:
+            # Whether the rate or the set itself is at fault is worth a brief look.
+            goal = Goal(INVARIANT, refuted.subject)
+            for effort in (1, 2):
+                if goal not in ledger.proved and ledger.refuted_goal == refuted:
+                    self._guarded(goal, partial(self._attempt, goal, effort))
+
+    def _climb(self) -> None:
+        ledger = self.checker.ledger
         for effort in range(1, MAX_EFFORT + 1):
             for goal in sorted(ledger.open_goals(), key=_priority):
                 if ledger.refuted_goal is not None:
                     return
+                if effort in _FILTER_FIRST and self._waits_for_filter(goal):
+                    continue
                 if self.session.progress:
                     self.session.progress(f"{len(ledger.proved)} of {len(ledger.goals)} proved; {ledger.title(goal)}")
                 self._guarded(explain.reported(goal), partial(self._attempt, goal, effort))
+
+    def _waits_for_filter(self, goal: Goal) -> bool:
+        stronger, ledger = Goal(FILTER, goal.subject), self.checker.ledger
+        return goal.claim == INVARIANT and stronger in ledger.goals and stronger not in ledger.proved
 
     def _attempt(self, goal: Goal, effort: int) -> Evidence | None:
         subject = goal.subject
@@ -142,5 +160,6 @@ class _Run:
             irregular = search.irregular if isinstance(search, GroupSearch) and goal.claim == INVARIANT else None
             notes[goal] = explain.about_open(ledger, goal, irregular, self._tried.get(goal, ()), options)
         if ledger.refuted_goal is not None:
-            notes[ledger.refuted_goal] = explain.about_refutation(ledger)
+            note = explain.about_refutation(ledger)
+            notes |= dict.fromkeys(ledger.false_goals(), note)
         return notes

@@ -61,6 +61,15 @@ def test_a_refutation_names_the_state_the_barriers_and_the_best_input():
     assert "opposite inputs" in refuted.advice
 
 
+def test_a_refuted_filter_claim_says_whether_the_set_is_at_fault_too():
+    def statuses(result):
+        return {claim.name: claim.status for claim in result.claims if claim.name != "nonempty"}
+
+    assert statuses(verify("traps/rate_too_low")) == {"invariant": "verified", "filter": "refuted"}
+    weak = cbf_verify.loads((DATA / "traps" / "weak_thrust.yaml").read_text() + "rate: 1")
+    assert statuses(cbf_verify.verify(weak)) == {"invariant": "refuted", "filter": "refuted"}
+
+
 def test_the_best_input_is_at_its_limit_when_the_limit_is_the_cause():
     refuted = claim(verify("traps/weak_thrust"), "refuted")
     assert refuted.best_input == {"u": pytest.approx(-0.999)}
