@@ -84,7 +84,8 @@ def _best_input(barriers: Sequence[Row], limits: Sequence[Row], enclosure: Enclo
         best = found.x[:-1] + 0.0
     margin = min(d + sum(g * Fraction(u) for g, u in zip(row, best)) for d, row in zip(drifts, gains[: len(barriers)]))
     note: Note = {"best_margin": nearest_float(margin)}
-    return note | ({"best_input": {model.inputs[j]: float(u) for j, u in zip(inputs, best)}} if inputs else {})
+    acting = {model.inputs[j]: float(u) for j, u in zip(inputs, best) if any(j in row.gains for row in barriers)}
+    return note | ({"best_input": acting} if acting else {})
 
 
 def about_open(

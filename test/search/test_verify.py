@@ -148,6 +148,12 @@ def test_one_bad_member_refutes_a_fleet():
     assert len(claim(result, "refuted").witness) == 80
 
 
+def test_the_best_input_leaves_out_members_that_are_not_involved():
+    refuted = claim(verify("problems/weak_swarm"), "refuted")
+    members = {member for name in refuted.failing for member in name.split("_")[1:]}
+    assert {name.split("_")[1] for name in refuted.best_input} == members
+
+
 def test_the_search_stops_at_its_deadline_wherever_that_falls(monkeypatch):
     """The clock is a counter of its readings, so the deadline lands in a different part of the search each time."""
     problem = cbf_verify.load(DATA / "problems" / "van_der_pol.yaml")
