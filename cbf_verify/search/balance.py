@@ -42,7 +42,7 @@ def scales(facts: Sequence[Fact], fixed: Collection[int]) -> dict[int, Fraction]
         exponents = np.linalg.solve(spread.T @ powers + ridge, -spread.T @ logs)
         sizes = logs + powers @ exponents
         weights = trust / (1 + (np.maximum.reduceat(sizes, starts)[owner] - sizes) ** 2 / 4)
-    rounded = np.clip(np.rint(exponents), -300, 300)
+    rounded = np.clip(np.rint(exponents), -4000, 4000)
     found = {v: Fraction(2) ** int(rounded[column[v]]) if v in column else Fraction(1) for v in order}
     roots = {v: root for v, root in _roots(facts) if v in column and 1 / 4 <= root / found[v] <= 4}
     return found | roots

@@ -1,4 +1,4 @@
-"""One search for each claim. `attempt` goes on from where the last effort stopped."""
+"""One search for each claim. `attempt` goes on from the last effort, and returns what is to be checked."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from cbf_verify.proof.statement import GT, Fact
 from cbf_verify.search.cases import Case
 from cbf_verify.search.confirm import accepted
 from cbf_verify.search.context import Context
+from cbf_verify.search.presolve import renumbered
 from cbf_verify.search.session import Session
 from cbf_verify.search.strategies import Plan
 
@@ -33,6 +34,15 @@ def _safe_values(checker: Checker, groups: list[int]) -> dict[int, Fraction] | N
             return None
         values |= support.point.values
     return values
+
+
+def _on_the_boundary(strategy: cert.Strategy) -> cert.Strategy | None:
+    """Carry a direction that raises the filter's rows over to the boundary's, whose cases begin with a guard."""
+    push = strategy.steps[0] if strategy.steps else None
+    if not isinstance(push, cert.Push):
+        return None
+    proofs = {label: renumbered(p, [1, 2]) for label, p in push.proofs.items() if isinstance(p, cert.Identity)}
+    return cert.Strategy((cert.Push(push.direction, {**proofs}), *strategy.steps[1:]), strategy.proofs)
 
 
 class GroupSearch:
@@ -84,16 +94,20 @@ class GroupSearch:
         return cert.Filter(self.number, found) if isinstance(found, cert.Strategy) else found
 
     def _invariant(self, effort: int) -> Evidence | None:
-        if self.session.paper or Goal(FILTER, self.number) not in self.checker.ledger.proved:
+        feasible = self.checker.ledger.proved.get(Goal(FILTER, self.number))
+        if isinstance(feasible, cert.Filter) and not self.session.paper:
+            boundary, candidate = None, _on_the_boundary(feasible.inputs)
+        else:
             found = self._decide(INVARIANT, self._boundary_plan, effort)
             if not isinstance(found, cert.Strategy):
                 return found
-            # The same proofs often show the condition with room to spare, and then nothing more is needed.
+            boundary = candidate = found
+        if candidate is not None:
+            # The proofs in hand often show the condition with room to spare, and then nothing more is needed.
             with suppress(cert.CertificateError):
-                self.checker.accept(cert.Invariant(self.number, cert.STRICT, found))
+                self.checker.accept(cert.Invariant(self.number, cert.STRICT, candidate))
                 return None
-            return self._regularity(found, effort)
-        return self._regularity(None, effort)
+        return self._regularity(boundary, effort)
 
     def _regularity(self, boundary: cert.Strategy | None, effort: int) -> cert.Invariant | None:
         """The boundary condition holds: show that invariance follows, by any of the three rules."""

@@ -36,15 +36,16 @@ class Reduced:
     kept: tuple[int, ...]
     solved: tuple[Solved, ...]
 
-    def quotients(self, poly: Poly, count: int | None = None) -> tuple[list[Poly], Poly]:
+    def _quotients(self, poly: Poly, spend: Spend, count: int | None = None) -> list[Poly]:
         """Divide by the first `count` solved equations in turn."""
         found = []
         for step in self.solved[:count]:
             quotient = ZERO
             if step.variable in poly.variables:
+                spend(len(poly.terms))
                 quotient, poly = divide(poly, step.equation, (step.variable,))
             found.append(quotient)
-        return found, poly
+        return found
 
     def lift(self, identity: Identity, spend: Spend) -> Identity:
         """Turn a proof about `facts` into one about `original`."""
@@ -60,22 +61,26 @@ class Reduced:
                 for factor in factors:
                     part = product(part, factor, spend)
                 parts.append(part)
-        owed = self.quotients(Poly.sum(parts))[0]
+        owed = self._quotients(Poly.sum(parts), spend)
         multiples = list(lifted.multiples)
         for place in reversed(range(len(self.solved))):
             if owed[place]:
                 index = self.solved[place].index
                 multiples.append((index, -owed[place]))
-                for earlier, quotient in enumerate(self.quotients(self.original[index].poly, place)[0]):
-                    owed[earlier] -= owed[place] * quotient
+                for earlier, quotient in enumerate(self._quotients(self.original[index].poly, spend, place)):
+                    owed[earlier] -= product(owed[place], quotient, spend)
         return Identity(lifted.terms, tuple(multiples))
 
 
 def renumbered(identity: Identity, refs: Sequence[Ref]) -> Identity:
-    """Replace each position k that an identity refers to by refs[k]."""
+    """Replace each position k that an identity refers to by refs[k]. Names stay."""
+
+    def new(ref: Ref) -> Ref:
+        return refs[ref] if isinstance(ref, int) else ref
+
     return Identity(
-        tuple(Term(tuple(refs[int(k)] for k in term.factors), term.squares) for term in identity.terms),
-        tuple((refs[int(k)], multiplier) for k, multiplier in identity.multiples),
+        tuple(Term(tuple(map(new, term.factors)), term.squares) for term in identity.terms),
+        tuple((new(ref), multiplier) for ref, multiplier in identity.multiples),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,7 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from cbf_verify.problem.polynomial import Monomial, Poly
+from cbf_verify.problem.polynomial import ONE, Monomial, Poly
 from cbf_verify.proof.certificate import Identity, Term
 from cbf_verify.proof.statement import Spend
 from cbf_verify.search.exact import Squares, unit_factor
@@ -37,13 +38,13 @@ class Block:
 
 @dataclass(frozen=True)
 class Multiple:
-    """`poly` times an unknown combination of `basis`. `poly` is the equality `fact`, times `cofactor` if any."""
+    """`poly` times an unknown combination of `basis`. `poly` is the equality `fact`, times `cofactor`."""
 
     poly: Poly
     basis: tuple[Poly, ...]
     fact: int
     part: int = 0
-    cofactor: Poly | None = None
+    cofactor: Poly = ONE
 
 
 @dataclass(frozen=True)
@@ -66,14 +67,19 @@ class Solution:
     squares: list[tuple[Block, Squares]]
     multipliers: list[tuple[Multiple, Poly]]
 
-    def identity(self, part: int = 0) -> Identity:
-        terms = [Term(b.factors, tuple(squares)) for b, squares in self.squares if squares and b.part == part]
-        multiples = [
-            (multiple.fact, poly if multiple.cofactor is None else poly * multiple.cofactor)
-            for multiple, poly in self.multipliers
-            if poly and multiple.part == part
-        ]
-        return Identity(tuple(terms), tuple(multiples))
+    def identities(self) -> dict[int, Identity]:
+        """Return the identity of each part that is not all zero."""
+        parts: dict[int, tuple[list[Term], list[tuple[int, Poly]]]] = defaultdict(lambda: ([], []))
+        for block, squares in self.squares:
+            if squares:
+                parts[block.part][0].append(Term(block.factors, tuple(squares)))
+        for multiple, poly in self.multipliers:
+            if poly:
+                parts[multiple.part][1].append((multiple.fact, poly * multiple.cofactor))
+        return {part: Identity(tuple(terms), tuple(multiples)) for part, (terms, multiples) in parts.items()}
+
+    def identity(self) -> Identity:
+        return self.identities()[0]
 
 
 def monomials(variables: Collection[int], degree: int) -> tuple[Poly, ...]:

@@ -14,7 +14,7 @@ FAILURE = "failure"
 """The form under which the log of programs records a search that broke down."""
 
 _PRODUCTS_PER_SECOND = 5e6
-_FLOPS_PER_SECOND = 5e9
+_FLOPS_PER_SECOND = 1e10
 
 
 class OutOfTime(Exception):

@@ -22,13 +22,15 @@ from cbf_verify.search.conflicts import subset_cases
 from cbf_verify.search.context import Context
 from cbf_verify.search.session import DSOS, SOS, Session
 
-_FEW_CASES = 10
-_CASES_BY_EFFORT = (_FEW_CASES, _FEW_CASES, 40, 150, 600)
+_CASES_BY_EFFORT = {0: 10, 2: 40, 3: 150, 4: 600}
+"""How many cases an elimination may make, from this effort on."""
+
+_FEW_ROWS = 16
 
 WITNESSES = {
     1: [(0, DSOS, 300), (1, DSOS, 100_000)],
     2: [(1, SOS, 500)],
-    3: [(2, DSOS, 3000)],
+    3: [(2, DSOS, 3000), (1, SOS, 2500)],
     4: [(2, SOS, 600), (3, DSOS, 3000)],
     5: [(3, SOS, 900)],
 }
@@ -123,8 +125,8 @@ class _Part:
             proofs[label] = proof
         return proofs
 
-    def _at_rest(self, effort: int) -> Strategy | None:
-        """Try the input 0, which needs no step. Only proofs by inspection are tried."""
+    def _at_rest(self, _effort: int) -> Strategy | None:
+        """Try the input 0, which needs no step, with proofs by inspection only. Elimination does better on one row."""
         cases = [(row.label, own) for row, own in rules.failures(self.rows)]
         if cases and (self.polynomial or any(row.strict and not row.drift for row in self.rows) or len(self.rows) == 1):
             return None
@@ -141,10 +143,9 @@ class _Part:
 
     def _eliminated(self, effort: int) -> tuple[list[Step], list[Row]] | None:
         """Eliminate every input, unless that makes more rows than this effort allows."""
-        effort = min(effort, len(_CASES_BY_EFFORT) - 1)
-        for level in range(effort + 1):
+        for level in (level for level in _CASES_BY_EFFORT if level <= effort):
             if level not in self._eliminations:
-                self._eliminations[level] = self._eliminate(_CASES_BY_EFFORT[level], level) if level != 1 else None
+                self._eliminations[level] = self._eliminate(_CASES_BY_EFFORT[level], level)
             if self._eliminations[level]:
                 return self._eliminations[level]
         return None
@@ -242,7 +243,7 @@ class _Part:
 
 def _spanning(rows: Sequence[Row]) -> list[Row]:
     """Return all the rows if they are few. Otherwise take those that reach a new input or join two sets of them."""
-    if len(rows) <= 16:
+    if len(rows) <= _FEW_ROWS:
         return list(rows)
     component: dict[int, set[int]] = {}
     chosen = []
@@ -252,7 +253,7 @@ def _spanning(rows: Sequence[Row]) -> list[Row]:
             chosen.append(row)
             merged = set().union(*sets.values())
             component.update(dict.fromkeys(merged, merged))
-    return chosen or list(rows[:12])
+    return chosen or list(rows[:_FEW_ROWS])
 
 
 def _weights(row: Row, factor: Poly) -> dict[str, Poly]:

@@ -70,49 +70,52 @@ def synthesise(
     session: Session,
 ) -> Witness | None:
     """Pose the program for an input of this degree, unless it would have more than `most` monomials."""
-    names = [
-        context.within(row_states(row).union(*(states_in_variables(template[j]) for j in row.gains))) for row in rows
-    ]
+    names = [context.within(row_states(row).union(*(_states_of(template[j]) for j in row.gains))) for row in rows]
     facts = [[*(context.facts[name] for name in own), *row.guard] for row, own in zip(rows, names)]
     shapes = [_shape(row, own, template, degree) for row, own in zip(rows, facts)]
     if sum(forms.basis_size(*shape) for shape in shapes) > most:
         return None
     frame = _frame(rows, facts)
-    rooms, claim, blocks, multiples = [], [], [], []
-    columns: dict[int, list[Poly]] = {}
     homogeneous = not any(row.drift for row in rows)
+    units = [unit_factor(frame.inward(_with_inputs(row))) for row in rows]
+    rooms = [Fraction(0) if not row.strict else Fraction(1) if homogeneous else _ROOM for row in rows]
+    claim, blocks, multiples = [], [], []
+    columns: dict[int, list[Poly]] = {}
     for k, (row, own, (variables, top)) in enumerate(zip(rows, facts, shapes)):
-        unit = unit_factor(frame.inward(_with_inputs(row)))
         marker = Poly.variable(variable(_MARKERS + k))
-        rooms.append((unit, Fraction(0) if not row.strict else Fraction(1) if homogeneous else _ROOM))
-        claim.append(marker * (ONE * rooms[-1][1] - frame.inward(row.drift) * unit))
+        claim.append(marker * (ONE * rooms[k] - frame.inward(row.drift) * units[k]))
         for j, gain in row.gains.items():
-            columns.setdefault(j, []).append(marker * frame.inward(gain) * -unit)
+            columns.setdefault(j, []).append(marker * frame.inward(gain) * -units[k])
         part = forms.stengle(frame.facts(own), top, products=len(own) <= 6, lean=cone == SOS, variables=variables)
         blocks += [replace(block, poly=marker * block.poly, strict=False, part=k) for block in part.blocks]
         multiples += [replace(multiple, poly=marker * multiple.poly, part=k) for multiple in part.multiples]
     multiples += [Multiple(Poly.sum(parts), monomials(template[j], degree), j, part=-1) for j, parts in columns.items()]
     anchor = Block(Poly.sum(claim), (ONE,), strict=True, part=-1)
-    if not anchor.poly:
-        return None
-    solution = cones.solve(Program("witness input", degree, (anchor, *blocks), tuple(multiples)), cone, session)
+    program = Program("witness input", degree, (anchor, *blocks), tuple(multiples))
+    solution = cones.solve(program, cone, session) if anchor.poly else None
     if solution is None:
         return None
-    found = solution.identity(-1)
-    weight = sum((w * root.coefficient() ** 2 for w, root in found.terms[0].squares), Fraction(0))
-    values = dict.fromkeys(columns, ZERO) | {int(j): frame.outward(poly) * (1 / weight) for j, poly in found.multiples}
+    identities = solution.identities()
+    weight = sum((w * root.coefficient() ** 2 for w, root in identities[-1].terms[0].squares), Fraction(0))
+    values = dict.fromkeys(columns, ZERO)
+    values |= {int(j): frame.outward(poly) * (1 / weight) for j, poly in identities[-1].multiples}
     proofs = {}
-    for k, (row, refs, (unit, room)) in enumerate(zip(fix(rows, values, session.spend), names, rooms)):
+    for k, row in enumerate(fix(rows, values, session.spend)):
         if row.drift:
-            identity = renumbered(frame.restore(solution.identity(k)), [*refs, *range(len(row.guard))])
-            lead = next(iter(row.drift.terms))
-            size = row.drift.coefficient(lead) / row.drift.primitive().coefficient(lead)
-            extra = [Term((len(row.guard),), ((weight * unit * size, ONE),)), Term((), ((weight * room, ONE),))]
-            proofs[row.label] = replace(identity, terms=(*identity.terms, *extra[: 2 if room else 1]))
+            identity = renumbered(frame.restore(identities.get(k, Identity(()))), [*names[k], *range(len(row.guard))])
+            proofs[row.label] = _with_claim(identity, row, weight * units[k], weight * rooms[k])
     return Witness(values, proofs)
 
 
-def states_in_variables(variables: Collection[int]) -> frozenset[int]:
+def _with_claim(identity: Identity, row: Row, weight: Fraction, room: Fraction) -> Identity:
+    """The identity adds up to weight * drift - room. Add the terms that bring it to 0, the row's failure among them."""
+    lead = next(iter(row.drift.terms))
+    size = row.drift.coefficient(lead) / row.drift.primitive().coefficient(lead)
+    failure = Term((len(row.guard),), ((weight * size, ONE),))
+    return replace(identity, terms=(*identity.terms, failure, *([Term((), ((room, ONE),))] if room else [])))
+
+
+def _states_of(variables: Collection[int]) -> frozenset[int]:
     return states_in(map(Poly.variable, variables))
 
 
