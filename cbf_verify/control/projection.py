@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
+from scipy.optimize import nnls
 
 from cbf_verify.control.evaluation import Floats
 
 _RELATIVE = 1e-11  # How far a constraint may be missed, as a part of the size of its terms,
 _ABSOLUTE = 1e-14  # and besides that, for terms that all vanish.
 _DEPENDENT = 1e-12  # A normal this close to the span of others is taken to lie in it.
-_GUESSES = 6
+_FAR = 1e6  # For the first guess, no constraint is further away than this many times the worst violation.
 _SLACK = 1e-4  # A violation weighs 1/_SLACK^2 times as much as a change of input.
 
 
@@ -75,30 +76,32 @@ def _tolerance(normals: Floats, point: Floats, floor: float) -> Floats:
 
 
 def _guess_active_set(region: Polyhedron, target: Floats, floor: float) -> Floats | None:
-    """Take in all violated constraints at once and drop all that pull, until the conditions of optimality hold.
+    """Let SciPy's compiled NNLS name the active constraints, and keep the point only if it proves optimal.
 
-    That usually takes a round or two, but it can cycle, and it fails on dependent normals.
+    This is Lawson and Hanson's least-distance program. It is quick, but loses digits on badly scaled problems.
     """
     normals, offsets = region
     shortfall = offsets - normals.dot(target)
-    guess = shortfall > 0
-    for _ in range(_GUESSES):
-        (active,) = guess.nonzero()
-        if not len(active):
-            return target if (shortfall <= 0).all() else None
-        rows = normals.take(active, 0)
-        _, multipliers, singular = dposv(rows.dot(rows.T), shortfall[active])
-        if singular:
-            return None
-        point: Floats = target + multipliers.dot(rows)
-        error, tolerance = offsets - normals.dot(point), _tolerance(normals, point, floor)
-        if not (np.abs(error[active]) <= tolerance[active]).all():
-            return None
-        guess = ~(error <= tolerance)
-        if not guess.any() and multipliers.min() >= 0:
-            return point
-        guess[active] = multipliers >= 0
-    return None
+    worst = shortfall.max(initial=0.0)
+    if worst == 0:
+        return target
+    last = np.zeros(len(target) + 1)
+    last[-1] = 1.0
+    try:
+        (active,) = nnls(np.vstack((normals.T, np.maximum(shortfall / worst, -_FAR))), last)[0].nonzero()
+    except (RuntimeError, ValueError):
+        return None
+    if not 0 < len(active) <= len(target):
+        return None
+    rows = normals.take(active, 0)
+    _, multipliers, singular = dposv(rows.dot(rows.T), shortfall[active])
+    if singular or not multipliers.min() >= 0:
+        return None
+    point: Floats = target + multipliers.dot(rows)
+    error = offsets - normals.dot(point)
+    error[active] = np.abs(error[active])
+    optimal = (error <= _tolerance(normals, point, floor)).all()
+    return point if optimal and np.isfinite(point).all() else None
 
 
 class _ActiveSet:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
 
 from cbf_verify.control.evaluation import FloatModel, Floats, PolynomialTable
 from cbf_verify.control.input_limits import InputLimits
@@ -50,8 +51,6 @@ def safe_start(model: Model) -> Floats:
 
 def _descend_into_safe_set(model: Model, start: Floats) -> Floats:
     """Look for a set that random states miss: a thin one, one far from the origin, or one on an equality."""
-    from scipy.optimize import least_squares
-
     levels = [level for barrier in model.barriers for level in barrier.levels]
     table = PolynomialTable(levels + [assumption.poly for assumption in model.domain])
     equalities = np.array([False] * len(levels) + [assumption.is_equality for assumption in model.domain])

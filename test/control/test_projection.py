@@ -36,6 +36,13 @@ def exact_nearest(drift, gains, target):
     return None
 
 
+@pytest.fixture(autouse=True, params=["guessed", "misled"])
+def first_guess(request, monkeypatch):
+    """Run every test also with an NNLS that names wrong constraints, which leaves the work to our own method."""
+    if request.param == "misled":
+        monkeypatch.setattr("cbf_verify.control.projection.nnls", lambda matrix, _: (np.eye(matrix.shape[1])[0], 0.0))
+
+
 @pytest.mark.parametrize("row_decades, column_decades", [(0, 0), (100, 0), (8, 3)])
 def test_the_answer_is_exact_however_the_rows_are_scaled(row_decades, column_decades):
     rng = np.random.default_rng(row_decades)
