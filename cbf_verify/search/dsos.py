@@ -121,7 +121,7 @@ def _highs(matrix: sparse.csc_array, target: np.ndarray, lower: np.ndarray, sess
         (lower == 0).astype(float),
         constraints=LinearConstraint(matrix, target, target),
         bounds=(lower, np.inf),
-        options={"time_limit": session.seconds_left()},
+        options={"time_limit": session.seconds_left() / 2},  # One hopeless LP must not starve the other methods.
     )
 
 

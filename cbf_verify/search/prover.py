@@ -64,9 +64,9 @@ METHODS: dict[str | None, dict[int, list[Method]]] = {
         2: [Method(DSOS, 0, 40), Method(SOS, 0, 800, products=3), Method(SOS, 0, 800)],
         3: [Method(SOS, 2, 250, products=3), Method(SOS, 2, 250)],
         4: [Method(DSOS, 0, 50_000), Method(SOS, 0, 800, view=1), Method(SOS, 2, 250, view=1), Method(SOS, 4, 250)],
-        5: [Method(DSOS, 0, 250, rounds=15), Method(SOS, 2, 800), Method(DSOS, 2, 10_000)],
-        6: [Method(SOS, 6, 250), Method(SOS, 4, 800), Method(DSOS, 4, 800)],
-        7: [Method(SOS, 8, 250), Method(SOS, 0, 2000), Method(SOS, 2, 2000)],
+        5: [Method(SOS, 0, 2000, products=3), Method(DSOS, 0, 250, rounds=15), Method(SOS, 2, 800)],
+        6: [Method(SOS, 0, 2000), Method(SOS, 6, 250), Method(SOS, 4, 800), Method(DSOS, 4, 800)],
+        7: [Method(SOS, 8, 250), Method(SOS, 2, 2000), Method(DSOS, 2, 10_000)],
     },
     DSOS: {
         1: [Method(DSOS, 0, 250)],
