@@ -218,7 +218,7 @@ def test_retuning_in_flight(robot):
     robot.expect("corrected", FILTERED)
     opened = len(robot.commands)
     digest = robot.verify(wall=1.5).verdict.digest
-    assert robot.expect("corrected", [2, 7]).digest == digest
+    assert robot.expect("corrected", [2, 7], f"enforcing problem {digest[:12]}").digest == digest
     robot.verify(wall=2, top=4)
     robot.expect("corrected", [2, 7], "top, which is not adjustable")
     robot.verify(wall=0.25)
