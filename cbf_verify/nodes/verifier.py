@@ -5,7 +5,6 @@ from __future__ import annotations
 import secrets
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future as WorkerFuture
 from dataclasses import replace
 from typing import Any
 
@@ -51,8 +50,8 @@ class Verifier(Node):
             memory_mib=self._count("memory_limit_mib", 2048, _LEAST_MEMORY_MIB, "Memory that each worker may use"),
         )
         self._last_ticket = self._published_ticket = self._revoked_ticket = self._revocation = 0
-        self._finished: deque[Callable[[], None]] = deque()
-        self._wake = self.create_guard_condition(self._collect)
+        self._deferred: deque[Callable[[], object]] = deque()
+        self._wake = self.create_guard_condition(self._run_deferred)
 
         self._verdicts = self.create_publisher(Verdict, "verdict", LATCHED)
         self._flag = self.create_publisher(Bool, "verified", LATCHED)
@@ -107,19 +106,20 @@ class Verifier(Node):
         def finish(answer: Answer) -> None:
             verdict.set_result(self._conclude(ticket, replace(answer, notes=answer.notes + notes)))
 
-        def hand_over(done: WorkerFuture[Answer]) -> None:
-            self._finished.append(lambda: finish(done.result()))
-            self._wake.trigger()
-
         if isinstance(outcome, Answer):
             finish(outcome)
         else:
-            outcome.add_done_callback(hand_over)
+            outcome.add_done_callback(lambda done: self._defer(lambda: finish(done.result())))
         return verdict
 
-    def _collect(self) -> None:
-        while self._finished:
-            self._finished.popleft()()
+    def _defer(self, action: Callable[[], object]) -> None:
+        """Have the executor's thread do something on its next round. Any thread may call this."""
+        self._deferred.append(action)
+        self._wake.trigger()
+
+    def _run_deferred(self) -> None:
+        for _ in range(len(self._deferred)):
+            self._deferred.popleft()()
 
     def _conclude(self, ticket: int | None, answer: Answer) -> Any:
         if ticket is None or answer.status == BUSY:
@@ -140,7 +140,8 @@ class Verifier(Node):
         verdict = self._verdict(answer)
         self._verdicts.publish(verdict)
         self._flag.publish(Bool(data=verdict.verified))
-        self.get_logger().info(f"{answer.status}: {answer.message}")
+        # rclpy's logger inspects the stack, which costs more than the rest of a response.
+        self._defer(lambda: self.get_logger().info(f"{answer.status}: {answer.message}"))
         return verdict
 
     def _verdict(self, answer: Answer) -> Any:

@@ -73,7 +73,7 @@ def published(ros, verdicts, status):
 
 
 def test_the_topics_follow_each_request_that_is_not_a_dry_run(ros):
-    _, verdicts = start(ros)
+    node, verdicts = start(ros)
     flags = ros.listen(Bool, "verified", latched=True)
     ros.wait_for(lambda: flags, "the flag")
 
@@ -103,6 +103,7 @@ def test_the_topics_follow_each_request_that_is_not_a_dry_run(ros):
     ]
     ros.wait_for(lambda: len(flags) == 4, "four flags")
     assert [flag.data for flag in flags] == [verdict.verified for verdict in verdicts] == [False, True, False, False]
+    ros.wait_for(lambda: f"invalid: {verdicts[-1].message}" in node.output, "the log")
 
 
 def test_its_own_problem_is_verified_at_start_up_and_is_the_default(ros):
