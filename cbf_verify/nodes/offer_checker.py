@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from rclpy.node import Node
@@ -13,15 +14,17 @@ from cbf_verify.nodes.worker import Worker, WorkerError
 CHECK_SECONDS = 120.0
 
 
-def _admit(job: tuple[Policy, Offer]) -> Admitted | str:
-    return admit(*job)
+def _admit(job: tuple[bytes, Offer]) -> Admitted | str:
+    pickled_policy, offer = job
+    return admit(pickle.loads(pickled_policy), offer)
 
 
 class OfferChecker:
     """A thread waits for the child, and then wakes the node's executor, which alone touches the gate."""
 
     def __init__(self, node: Node, gate: Gate, policy: Policy) -> None:
-        self._node, self._gate, self._policy = node, gate, policy
+        self._node, self._gate = node, gate
+        self._policy = pickle.dumps(policy)  # Once, because that holds the GIL for milliseconds.
         self._worker = Worker(_admit)
         self._thread = ThreadPoolExecutor(1)
         self._wake = node.create_guard_condition(self.advance)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import time
 from functools import partial
 from typing import Any
@@ -138,6 +139,7 @@ class SafetyFilterNode(LifecycleNode):
         self._loop: ControlLoop | None = None  # First, since rclpy may destroy a node whose constructor has raised.
         super().__init__("safety_filter")
         self._settings = read_settings(self)
+        gc.freeze()  # A full collection would otherwise walk all of SciPy and the problem, for several periods.
         if self._settings.autostart:
             for transition in (self.trigger_configure, self.trigger_activate):
                 if transition() != TransitionCallbackReturn.SUCCESS:
