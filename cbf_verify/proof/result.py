@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Claim:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON form, without the optional fields that are not set."""
-        fields = {key: value for key, value in asdict(self).items() if value not in (None, "", ())}
+        fields = {key: value for key, value in vars(self).items() if value not in (None, "", ())}
         return {"name": self.name, "barriers": (), **fields}
 
 
@@ -53,7 +53,7 @@ class Program:
     seconds: float
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "size": [self.rows, self.columns]}
+        return {**vars(self), "size": [self.rows, self.columns]}
 
 
 @dataclass(frozen=True)

@@ -34,11 +34,18 @@ def inspect(facts: Sequence[Fact]) -> Identity | None:
                     return found
             sides.setdefault(side, []).append((k, weight, constant))
     for k, (poly, relation) in enumerate(facts):
-        for sign in () if poly.degree % 2 else (1, -1) if relation == EQ else (1,):
+        for sign in _definite_signs(poly, relation):
             squares = as_squares(poly * -sign)
             if squares is not None and (found := _assemble(facts, {k: Fraction(sign)}, squares)):
                 return found
     return None
+
+
+def _definite_signs(poly: Poly, relation: str) -> list[int]:
+    """Return the signs s for which -s * poly might be a sum of squares that contradicts the fact."""
+    if poly.degree % 2:
+        return []
+    return [sign for sign in ((1, -1) if relation == EQ else (1,)) if sign * poly.terms.get((), 0) <= 0]
 
 
 def _assemble(facts: Sequence[Fact], weights: dict[int, Fraction], squares: Squares) -> Identity | None:

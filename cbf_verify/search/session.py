@@ -15,6 +15,7 @@ FAILURE = "failure"
 
 _PRODUCTS_PER_SECOND = 5e6
 _FLOPS_PER_SECOND = 1e10
+_MEMORIES = 100
 
 
 class OutOfTime(Exception):
@@ -31,6 +32,11 @@ class Session:
     progress: Callable[[str], None] | None = None
     programs: list[Program] = field(default_factory=list)
     memory: dict[Any, Any] = field(default_factory=dict)
+
+    def forget_some(self) -> None:
+        """Keep only the newer memories, so that a large fleet does not hold on to every member's work."""
+        if len(self.memory) > 2 * _MEMORIES:
+            self.memory = dict(list(self.memory.items())[-_MEMORIES:])
 
     def seconds_left(self) -> float:
         left = self.deadline - time.perf_counter()

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
+from cbf_verify.problem.model import variable
 from cbf_verify.problem.polynomial import ONE, ZERO, Poly
 from cbf_verify.proof import rows as rules
 from cbf_verify.proof.certificate import Discard, Eliminate, Fix, Point, Proof, Push, Step, Strategy
@@ -91,10 +92,11 @@ class _Part:
             yield self._by_elimination
         elif self.polynomial:
             yield from (self._at_rest, self._by_witness)
-        elif effort < 3 and self._eliminated(0):
-            yield from (self._at_rest, self._by_elimination)
         else:
-            yield from (self._at_rest, self._by_witness, self._by_elimination)
+            yield from (self._at_rest, self._by_dilation)
+            if effort >= 3 or not self._eliminated(0):
+                yield self._by_witness
+            yield self._by_elimination
 
     def is_exact(self, effort: int) -> bool:
         """Tell whether the suspects at this effort are the cases of the elimination."""
@@ -132,6 +134,19 @@ class _Part:
             return None
         proofs = self._prove_all(cases, 0)
         return None if proofs is None else Strategy((), proofs)
+
+    def _by_dilation(self, _effort: int) -> Strategy | None:
+        """Try the direction x or -x on the gradient of one level that is a form plus a constant, as a sphere is."""
+        row = self.rows[0]
+        if len(self.rows) > 1 or row.drift or not row.strict or len(row.guard) != 1:
+            return None
+        level = row.guard[0].poly
+        if len({len(m) for m in level.terms}) != 2 or () not in level.terms:
+            return None
+        values = {j: Poly({(variable(j),): -1 if level.terms[()] > 0 else 1}) for j in row.gains}
+        cases = [(fixed.label, own) for fixed, own in rules.failures(rules.fix([row], values, self.session.spend))]
+        proofs = self._prove_all(cases, 0)
+        return None if proofs is None else Strategy((Fix(values),), proofs)
 
     def _by_elimination(self, effort: int) -> Strategy | None:
         eliminated = self._eliminated(effort)

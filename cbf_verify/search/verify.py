@@ -121,6 +121,9 @@ class _Run:
                 if self.session.progress:
                     self.session.progress(f"{len(ledger.proved)} of {len(ledger.goals)} proved; {ledger.title(goal)}")
                 self._guarded(explain.reported(goal), partial(self._attempt, goal, effort))
+                if goal.claim == INVARIANT and goal in ledger.proved and not self._waits_for_filter(goal):
+                    del self._searches[goal.subject]
+                    self.session.forget_some()
 
     def _waits_for_filter(self, goal: Goal) -> bool:
         stronger, ledger = Goal(FILTER, goal.subject), self.checker.ledger
