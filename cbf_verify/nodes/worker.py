@@ -12,9 +12,11 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
 A = TypeVar("A")
@@ -121,7 +123,7 @@ class Worker(Generic[A, R]):
 def serve(descriptor: int) -> None:
     """Be the child: answer calls until the parent goes."""
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    os.nice(_NICENESS)
+    _give_way()
     with Connection(descriptor) as connection, contextlib.suppress(EOFError, ConnectionError):
         function, prepare, memory_mib = connection.recv()
         if prepare is not None:
@@ -141,6 +143,18 @@ def _outcome(function: Callable[[Any], object], connection: Connection) -> tuple
     except Exception as error:
         traceback.print_exc()
         return _RAISED, ascii(error)[:500]
+
+
+def _give_way() -> None:
+    """Where Linux schedules by session, this process is a group of its own, and only the group's niceness counts."""
+    os.nice(_NICENESS)
+    with contextlib.suppress(OSError):
+        for _ in range(10):
+            try:
+                Path("/proc/self/autogroup").write_text(str(_NICENESS))
+                return
+            except BlockingIOError:  # Without privileges, the whole machine gets one such change in 100 ms.
+                time.sleep(0.1)
 
 
 def _limit_memory(size: int) -> None:

@@ -41,6 +41,14 @@ def test_calls_share_one_child(worker):
     assert worker.call(PID, PATIENCE) == worker.call(PID, PATIENCE) != os.getpid()
 
 
+def test_the_child_gives_way_to_control_loops(worker):
+    child = worker.call(PID, PATIENCE)
+    assert os.getpriority(os.PRIO_PROCESS, child) == min(os.nice(0) + 5, 19)
+    group = Path(f"/proc/{child}/autogroup")
+    if group.exists() and os.geteuid() == 0:  # Other users may change a group only once in 100 ms, machine-wide.
+        assert group.read_text().endswith("nice 5\n")
+
+
 @pytest.mark.parametrize(
     ("expression", "timeout", "cause"),
     [
