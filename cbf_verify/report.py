@@ -104,9 +104,11 @@ def _lines(result: Result) -> list[_Line]:
         if (claim.barriers or claim.requirement) and not any(claim is other for other in detailed):
             alike.setdefault((claim.name, claim.status), []).append(claim)
     lines = [_Line(status, name, _summary(claims)) for (name, status), claims in alike.items()]
-    lines += [
-        _Line(claim.status, claim.name, _subject([claim]), _details(claim, result.problem.model)) for claim in detailed
-    ]
+    for before, claim in zip([None, *detailed], detailed):
+        if before is not None and claim.status == REFUTED and claim.witness == before.witness:
+            lines.append(_Line(claim.status, claim.name, f"{_subject([claim])}: fails at the same state"))
+        else:
+            lines.append(_Line(claim.status, claim.name, _subject([claim]), _details(claim, result.problem.model)))
     order = list(dict.fromkeys(claim.name for claim in result.claims))
     return sorted(lines, key=lambda line: order.index(line.claim))
 

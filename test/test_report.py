@@ -47,3 +47,10 @@ def test_states_are_written_in_full_unless_they_are_long():
     assert assignments({"x": 1 + 1e-12, "v": -0.0}) == "x = 1.000000000001, v = 0"
     assert assignments({f"x{i}": 2.0 * (i == 40) for i in range(100)}) == "x40 = 2, all others 0"
     assert assignments({f"x{i}": 1.0 for i in range(100)}).endswith("x23 = 1, and 76 more")
+
+
+def test_a_state_that_refutes_two_claims_is_shown_once():
+    problem = cbf_verify.Problem(states=["x"], inputs=[], dynamics={"x": 1}, barriers={"wall": "x <= 1"}, rate=1)
+    text = str(cbf_verify.verify(problem))
+    assert text.count("counterexample:") == 1
+    assert "refuted   filter       wall: fails at the same state" in text
