@@ -50,7 +50,7 @@ def test_states_are_written_in_full_unless_they_are_long():
 
 
 def test_a_state_that_refutes_two_claims_is_shown_once():
-    problem = cbf_verify.Problem(states=["x"], inputs=[], dynamics={"x": 1}, barriers={"wall": "x <= 1"}, rate=1)
-    text = str(cbf_verify.verify(problem))
+    problem = drifting(rate=1, input_bounds={"τ": [-1, 1]})
+    text = str(verify(problem))
     assert text.count("counterexample:") == 1
-    assert "refuted   filter       wall: fails at the same state" in text
+    assert f"refuted   filter       {NAME}: fails at the same state" in text
