@@ -59,6 +59,8 @@ class FilterDiagnostics:
         fault = "" if _level(worst) == DiagnosticStatus.OK else f"{worst.status}: {worst.reason}"
         if fault and fault != self._logged_fault:
             self._node.get_logger().warning(printable(fault))
+        elif self._logged_fault and not fault:
+            self._node.get_logger().info("open, with no fault in the last second")
         self._logged_fault = fault
         values = {
             "mode": worst.status,

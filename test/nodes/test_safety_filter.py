@@ -316,3 +316,11 @@ def test_bad_configuration_fails_at_start(robot, parameters, cause):
     node = robot.start_filter(**parameters)
     assert node.wait() == 2
     assert cause in node.output
+
+
+def test_the_log_does_not_end_on_a_fault_that_has_cleared(ros):
+    robot = Robot(ros)
+    node = robot.start_filter()
+    ros.wait_for(lambda: "closed: no proof" in node.output, "the warning")
+    robot.start_verifier()
+    ros.wait_for(lambda: "open, with no fault" in node.output.rpartition("closed: no proof")[2], "the all-clear")
