@@ -158,7 +158,7 @@ class _Run:
     def notes(self, options: str) -> dict[Goal, explain.Note]:
         ledger = self.checker.ledger
         notes = {}
-        for goal in map(explain.reported, ledger.open_goals()):
+        for goal in dict.fromkeys(map(explain.reported, ledger.open_goals())):
             search = self._searches.get(goal.subject)
             irregular = search.irregular if isinstance(search, GroupSearch) and goal.claim == INVARIANT else None
             notes[goal] = explain.about_open(ledger, goal, irregular, self._tried.get(goal, ()), options)
