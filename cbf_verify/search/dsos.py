@@ -116,7 +116,7 @@ def solve(layout: Layout, session: Session, rounds: int = 0) -> tuple[Solution |
 
 
 def _highs(matrix: sparse.csc_array, target: np.ndarray, lower: np.ndarray, session: Session) -> Any:
-    # Without integer variables milp solves the LP by simplex, with a third of linprog's overhead.
+    # Without integer variables milp solves the plain LP, and takes the sparse matrix as it is.
     return milp(
         (lower == 0).astype(float),
         constraints=LinearConstraint(matrix, target, target),
