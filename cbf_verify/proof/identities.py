@@ -38,11 +38,12 @@ def _check_identity(statement: Statement, identity: Identity, spend: Spend) -> N
     """At a point of the set every term is >= 0, one is > 0 and every multiple is 0, so their sum is not 0."""
     if not any(_is_positive(statement, term) for term in identity.terms):
         raise CertificateError("an identity has no term that is strictly positive")
-    if total(list(_parts(statement, identity, spend)), spend):
+    if total(list(summands(statement, identity, spend)), spend):
         raise CertificateError("an identity does not hold")
 
 
-def _parts(statement: Statement, identity: Identity, spend: Spend) -> Iterator[Poly]:
+def summands(statement: Statement, identity: Identity, spend: Spend) -> Iterator[Poly]:
+    """Yield the polynomials that an identity adds up."""
     for term in identity.terms:
         if any(weight < 0 for weight, _ in term.squares):
             raise CertificateError("a square has a negative weight")

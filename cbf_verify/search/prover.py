@@ -6,13 +6,18 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from cbf_verify.problem.model import variable
 from cbf_verify.proof.certificate import Identity
 from cbf_verify.proof.claims import connected
 from cbf_verify.proof.statement import EQ, Fact
-from cbf_verify.search import cones, forms, presolve
+from cbf_verify.search import angles, cones, forms, presolve
+from cbf_verify.search.falsifier import Falsifier
 from cbf_verify.search.frames import Views
 from cbf_verify.search.inspection import inspect
 from cbf_verify.search.session import DSOS, SDSOS, SOS, Session
+
+_LOOK_FIRST, _LOOK_AFTER_FAILING = 300, 100
+"""Before a program of this many monomials, a short search for a point is worth its time."""
 
 
 class Core:
@@ -25,6 +30,14 @@ class Core:
         self.inequalities = sum(fact.relation != EQ for fact in facts)
         self.views = Views(facts)
         self.tried: set[tuple[object, ...]] = set()
+        self._falsifier: Falsifier | None = None
+
+    def has_point(self, session: Session) -> bool:
+        """Tell whether a short search meets the facts, with each variable on its own. Then no identity exists."""
+        if self._falsifier is None:
+            plain = {v: variable(v) for v in self.variables}
+            self._falsifier = Falsifier([Fact(poly.rename(plain), relation) for poly, relation in self.facts], session)
+        return self._falsifier.find(1) is not None
 
 
 class Method(NamedTuple):
@@ -45,7 +58,10 @@ class Method(NamedTuple):
         degree = core.degree + self.extra
         products = core.inequalities <= self.products
         key = (self.cone, degree, products, self.view, self.rounds)
-        if key in core.tried or forms.basis_size(core.variables, degree) > self.rows:
+        rows = forms.basis_size(core.variables, degree)
+        if key in core.tried or rows > self.rows:
+            return None
+        if rows >= (_LOOK_AFTER_FAILING if core.tried else _LOOK_FIRST) and core.has_point(session):
             return None
         core.tried.add(key)
         view = core.views.get(self.view)
@@ -106,8 +122,15 @@ class Prover:
         return self._proof
 
     @cached_property
+    def _turned(self) -> angles.Turned:
+        return angles.simplify(self._facts, self._session)
+
+    @cached_property
     def _reduced(self) -> presolve.Reduced:
-        return presolve.reduce(self._facts, self._session.spend)
+        return presolve.reduce(self._turned.facts, self._session.spend)
+
+    def _lift(self, proof: Identity) -> Identity:
+        return self._turned.lift(self._reduced.lift(proof, self._session.spend), self._session.spend)
 
     @cached_property
     def _cores(self) -> list[tuple[list[int], Core]]:
@@ -115,19 +138,19 @@ class Prover:
         parts = connected([(k, reduced.facts[k].poly.variables) for k in presolve.binding(reduced.facts)])
 
         def is_new(k: int) -> bool:
-            return reduced.kept[k] >= self._background or reduced.facts[k] != self._facts[reduced.kept[k]]
+            return reduced.kept[k] >= self._background or reduced.facts[k] != reduced.original[reduced.kept[k]]
 
         return [(part, Core([reduced.facts[k] for k in part])) for part in parts if any(map(is_new, part))]
 
     def _glance(self) -> Identity | None:
         if proof := inspect(self._facts):
             return proof
-        proof = inspect(self._reduced.facts) if self._reduced.solved else None
-        return self._reduced.lift(proof, self._session.spend) if proof else None
+        proof = inspect(self._reduced.facts) if self._reduced.solved or self._turned.turns else None
+        return self._lift(proof) if proof else None
 
     def _climb(self, effort: int) -> Identity | None:
         for method in METHODS[self._session.cone].get(effort, ()):
             for positions, core in self._cores:
                 if proof := method(core, self._session):
-                    return self._reduced.lift(presolve.renumbered(proof, positions), self._session.spend)
+                    return self._lift(presolve.renumbered(proof, positions))
         return None

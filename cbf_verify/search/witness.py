@@ -29,6 +29,7 @@ _INPUTS, _MARKERS = 10**8, 2 * 10**8
 """States numbered from these stand for the inputs while a frame is chosen, and for the rows' markers."""
 
 _FEW_STATES = 8
+_LARGEST_IDENTITY = 2500
 _ROOM = Fraction(1, 2**16)
 
 
@@ -73,7 +74,8 @@ def synthesise(
     names = [context.within(row_states(row).union(*(_states_of(template[j]) for j in row.gains))) for row in rows]
     facts = [[*(context.facts[name] for name in own), *row.guard] for row, own in zip(rows, names)]
     shapes = [_shape(row, own, template, degree) for row, own in zip(rows, facts)]
-    if sum(forms.basis_size(*shape) for shape in shapes) > most:
+    sizes = [forms.basis_size(*shape) for shape in shapes]
+    if sum(sizes) > most or max(sizes) > _LARGEST_IDENTITY:
         return None
     frame = _frame(rows, facts)
     homogeneous = not any(row.drift for row in rows)
