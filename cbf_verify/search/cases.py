@@ -75,7 +75,10 @@ class Case:
         return None
 
     def given(self, *facts: Fact) -> Case:
-        return Case(self.context, self.own + facts, self.session)
+        return self.instead(*self.own, *facts)
+
+    def instead(self, *own: Fact) -> Case:
+        return Case(self.context, own, self.session)
 
     def nearby(self) -> list[Fact]:
         return self._facts(self.context.around(self._states))

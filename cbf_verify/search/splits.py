@@ -1,9 +1,10 @@
-"""Case splits that make a statement easier: on the factors of an equality, and on the range of an angle."""
+"""Case splits that make a statement easier: on the factors of a fact, and on the range of an angle."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from fractions import Fraction
+from math import prod
 from typing import TYPE_CHECKING
 
 from cbf_verify.problem.model import variable
@@ -13,9 +14,10 @@ from cbf_verify.proof.identities import MAX_TAYLOR_CENTRE
 from cbf_verify.proof.intervals import taylor_bounds
 from cbf_verify.proof.statement import EQ, GE, GT, Fact
 from cbf_verify.search.descent import tied_angles
-from cbf_verify.search.exact import simplest
+from cbf_verify.search.exact import divide, simplest
 from cbf_verify.search.falsifier import Falsifier
 from cbf_verify.search.inspection import as_squares
+from cbf_verify.search.presolve import renumbered
 
 if TYPE_CHECKING:
     from cbf_verify.search.cases import Case
@@ -28,7 +30,28 @@ _FACTOR_TERMS, _FACTOR_DEGREE = 40, 10
 def prove(case: Case, effort: int) -> Proof | None:
     if effort < _FIRST_EFFORT:
         return None
-    return _by_angles(case, effort, _ANGLE_PIECES, frozenset()) or _by_factors(case, effort, 0, len(case.own))
+    return (
+        _by_angles(case, effort, _ANGLE_PIECES, frozenset())
+        or _by_factors(case, effort, 0, len(case.own))
+        or _without_squares(case, effort)
+    )
+
+
+def _without_squares(case: Case, effort: int) -> Proof | None:
+    """Where the claim fails with q^2 * r > 0, so does r > 0. No program could find a q with long coefficients."""
+    if not case.own or case.own[-1].relation != GT or case.own[-1].poly.degree < 2:
+        return None
+    *others, (poly, _) = case.own
+    root = prod((factor ** (power // 2) for factor, power in _factors(poly)), start=ONE)
+    if root.is_constant:
+        return None
+    square, goal = root * root, len(others)
+    rest = divide(poly, square, max(square.terms, key=lambda m: (len(m), m[::-1])))[0]
+    proof = case.instead(*others, Fact(rest, GT)).by_identity(effort)
+    if proof is None:
+        return None
+    otherwise = Identity((Term((goal,), ((Fraction(1), ONE),)), Term((goal + 1,), ((Fraction(1), root),))))
+    return Split(rest, renumbered(proof, [*range(goal), goal + 1]), otherwise)
 
 
 def _by_factors(case: Case, effort: int, first: int, last: int) -> Proof | None:
