@@ -1,4 +1,4 @@
-# The tip of a three-link arm above a table: sums of angles must be taken as angles of their own.
+# The tip of a three-link arm above a table: the identity is small only with sums of angles as angles of their own.
 states: [a, b, c, p, q, r]
 inputs: [u, v, w]
 dynamics: {a: p, b: q, c: r, p: u, q: v, r: w}
