@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cbf_verify.problem.errors import ProblemError
-from cbf_verify.problem.model import COSINE, SINE, VALUE, Affine, Barrier, Model, kind_of, state_of, variable
+from cbf_verify.problem.model import COSINE, SINE, Affine, Barrier, Model, angles_in, state_of, variable
 from cbf_verify.problem.polynomial import Monomial, Poly
 
 Floats = NDArray[np.float64]
@@ -30,7 +30,7 @@ class PolynomialTable:
 
     def __init__(self, polys: Sequence[Poly]) -> None:
         used = sorted(frozenset().union(*(p.variables for p in polys)))
-        self._angles = np.array(sorted({state_of(v) for v in used if kind_of(v) != VALUE}), dtype=np.intp)
+        self._angles = np.array(sorted(angles_in(used)), dtype=np.intp)
         # Factors are taken from the states, then the sines, the cosines, and last a 1 that pads shorter monomials.
         trigonometric = [variable(int(s), kind) for kind in (SINE, COSINE) for s in self._angles]
         slot = {v: state_of(v) for v in used} | {v: i - len(trigonometric) - 1 for i, v in enumerate(trigonometric)}

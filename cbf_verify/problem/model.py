@@ -6,7 +6,7 @@ polynomial of a model is in the normal form of `on_circles`.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -25,6 +25,11 @@ def state_of(index: int) -> int:
 
 def kind_of(index: int) -> int:
     return index % 3
+
+
+def angles_in(variables: Iterable[int]) -> frozenset[int]:
+    """Return the states whose sine or cosine is among the variables."""
+    return frozenset(state_of(v) for v in variables if kind_of(v) != VALUE)
 
 
 def on_circles(poly: Poly) -> Poly:

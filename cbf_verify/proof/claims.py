@@ -7,7 +7,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
-from cbf_verify.problem.model import VALUE, Assumption, Barrier, Limit, Model, gradient, kind_of, state_of, variable
+from cbf_verify.problem.model import (
+    VALUE,
+    Assumption,
+    Barrier,
+    Limit,
+    Model,
+    angles_in,
+    gradient,
+    kind_of,
+    state_of,
+    variable,
+)
 from cbf_verify.problem.polynomial import ZERO, Poly
 from cbf_verify.proof.points import circle
 from cbf_verify.proof.rows import Row
@@ -81,11 +92,11 @@ def groups_of(model: Model) -> list[Group]:
         items.append(((number, assumption), states_in([assumption.poly])))
         polys.append(assumption.poly)
     items += [(state, [state]) for state in sorted(states_in(polys))]
-    angles = {state_of(v) for poly in polys for v in poly.variables if kind_of(v) != VALUE}
+    angles = angles_in(v for poly in polys for v in poly.variables)
     return [_group(part, angles, len(model.states)) for part in connected(items)]
 
 
-def _group(part: list[object], angles: set[int], free_state: int) -> Group:
+def _group(part: list[object], angles: frozenset[int], free_state: int) -> Group:
     states = frozenset(item for item in part if isinstance(item, int))
     barriers = tuple(item for item in part if isinstance(item, Barrier))
     domain: dict[int, Assumption] = dict(item for item in part if isinstance(item, tuple))

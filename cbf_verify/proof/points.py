@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from fractions import Fraction
 
-from cbf_verify.problem.model import COSINE, SINE, VALUE, kind_of, state_of, variable
+from cbf_verify.problem.model import COSINE, SINE, VALUE, angles_in, kind_of, state_of, variable
 from cbf_verify.problem.polynomial import ZERO, Poly
 from cbf_verify.proof.certificate import CertificateError, Point
 from cbf_verify.proof.intervals import Ball, enclose, sin_cos
@@ -27,7 +27,7 @@ class Enclosure:
         self._given.update({v: Ball(centre, radius) for v, centre, radius in point.box})
         if len(self._given) != len(point.values) + len(point.box) or any(r <= 0 for _, _, r in point.box):
             raise CertificateError("a point gives a variable twice, or a radius that is not positive")
-        on_circle = {state_of(v) for v in self._given if kind_of(v) != VALUE}
+        on_circle = angles_in(self._given)
         if any(variable(state) in self._given for state in on_circle):
             raise CertificateError("a point gives both an angle and its sine or cosine")
         self._balls = dict(self._given)

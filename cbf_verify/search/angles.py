@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from itertools import permutations
 from typing import NamedTuple
 
-from cbf_verify.problem.model import COSINE, SINE, VALUE, kind_of, on_circles, state_of, variable
+from cbf_verify.problem.model import COSINE, SINE, angles_in, on_circles, variable
 from cbf_verify.problem.polynomial import Poly
-from cbf_verify.proof.certificate import Identity, Term
+from cbf_verify.proof.certificate import Identity
 from cbf_verify.proof.identities import summands
 from cbf_verify.proof.points import circle
 from cbf_verify.proof.statement import Fact, Spend, Statement
 from cbf_verify.search.exact import divide
+from cbf_verify.search.presolve import mapped
 from cbf_verify.search.session import Session
 
 _MOST_ANGLES = 8
@@ -62,20 +63,21 @@ class Turned:
                 poly = Turn(angle, other, -sign).of(poly, spend)
             return poly
 
-        terms = tuple(Term(t.factors, tuple((w, back(root)) for w, root in t.squares)) for t in identity.terms)
-        multiples = [(ref, back(poly)) for ref, poly in identity.multiples if ref not in self.circles.values()]
-        rest = Poly.sum(summands(Statement({}, tuple(self.original)), Identity(terms, tuple(multiples)), spend))
+        others = tuple((ref, poly) for ref, poly in identity.multiples if ref not in self.circles.values())
+        lifted = mapped(Identity(identity.terms, others), back)
+        rest = Poly.sum(summands(Statement({}, tuple(self.original)), lifted, spend))
+        multiples = list(lifted.multiples)
         for angle, k in self.circles.items():
             spend(len(rest.terms))
             quotient, rest = divide(rest, self.original[k].poly, (variable(angle, SINE),) * 2)
             multiples += [(k, -quotient)] if quotient else []
-        return Identity(terms, tuple(multiples))
+        return Identity(lifted.terms, tuple(multiples))
 
 
 def simplify(facts: Sequence[Fact], session: Session) -> Turned:
     """Make the turns that lower the facts' degree. Those that suited the last case are tried first."""
-    angles = {state_of(v) for fact in facts for v in fact.poly.variables if kind_of(v) != VALUE}
-    few = 1 < len(angles) <= _MOST_ANGLES
+    angles = angles_in(v for fact in facts for v in fact.poly.variables)
+    few = len(angles) <= _MOST_ANGLES
     circles = {angle: facts.index(circle(angle)) for angle in sorted(angles) if few and circle(angle) in facts}
     if len(circles) < 2:
         return Turned(facts, tuple(facts), (), circles)
@@ -104,7 +106,7 @@ def _descend(polys: dict[int, Poly], angles: dict[int, int], spend: Spend) -> tu
 
 def _multiplied(polys: dict[int, Poly], angles: dict[int, int]) -> list[tuple[int, int]]:
     """Return the ordered pairs of angles whose sines or cosines share a term."""
-    together = {frozenset(state_of(v) for v in m if kind_of(v) != VALUE) for p in polys.values() for m in p.terms}
+    together = {angles_in(m) for p in polys.values() for m in p.terms}
     return sorted({(a, b) for states in together for a, b in permutations(states & angles.keys(), 2)})
 
 

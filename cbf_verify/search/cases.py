@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
-from cbf_verify.proof.certificate import CertificateError, Identity, Point, Proof, Term
+from cbf_verify.proof.certificate import CertificateError, Identity, Point, Proof
 from cbf_verify.proof.claims import states_in
 from cbf_verify.proof.points import Enclosure
 from cbf_verify.proof.statement import Fact, Ref
 from cbf_verify.search import paper, splits
 from cbf_verify.search.context import Context, canonical
 from cbf_verify.search.falsifier import Falsifier
-from cbf_verify.search.presolve import renumbered
+from cbf_verify.search.presolve import mapped, renumbered
 from cbf_verify.search.prover import Prover
 from cbf_verify.search.session import Session
 
@@ -112,8 +112,7 @@ class Case:
 
 
 def _renamed(identity: Identity, names: Mapping[int, int]) -> Identity:
-    terms = (Term(t.factors, tuple((w, root.rename(names)) for w, root in t.squares)) for t in identity.terms)
-    return Identity(tuple(terms), tuple((ref, poly.rename(names)) for ref, poly in identity.multiples))
+    return mapped(identity, lambda poly: poly.rename(names))
 
 
 def _renamed_point(point: Point, names: Mapping[int, int], elsewhere: Mapping[int, Fraction]) -> Point:

@@ -15,7 +15,7 @@ from cbf_verify.proof.intervals import Ball, sin_cos
 from cbf_verify.proof.points import Enclosure
 from cbf_verify.proof.statement import EQ, GE, GT, Fact
 from cbf_verify.search.descent import slopes
-from cbf_verify.search.exact import divide, simplest
+from cbf_verify.search.exact import divide, leading, simplest
 from cbf_verify.search.presolve import Reduced
 from cbf_verify.search.session import Session
 
@@ -193,7 +193,7 @@ def _combination(poly: Poly, equations: Sequence[Poly], pivots: Sequence[int], o
     for order in [*([k] for k in range(own)), list(range(own))]:
         rest, found = poly, dict(quotients)
         for k in order:
-            lead = max(equations[k].terms, key=lambda m: (len(m), m[::-1]), default=())
+            lead = leading(equations[k])
             if lead:
                 found[k], rest = divide(rest, equations[k], lead)
         if not rest:

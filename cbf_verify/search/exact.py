@@ -150,6 +150,11 @@ def ldl(gram: Sequence[Sequence[Fraction]], basis: Sequence[Poly]) -> Squares | 
     return squares
 
 
+def leading(poly: Poly) -> Monomial:
+    """Return the greatest monomial in graded lexicographic order, as `divide` needs one."""
+    return max(poly.terms, key=lambda m: (len(m), m[::-1]), default=())
+
+
 def divide(poly: Poly, divisor: Poly, lead: Monomial) -> tuple[Poly, Poly]:
     """Return quotient and remainder. `lead` is the divisor's greatest monomial in some monomial order."""
     quotients: list[Poly] = []

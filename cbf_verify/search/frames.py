@@ -10,10 +10,11 @@ from functools import cached_property
 from itertools import islice
 
 from cbf_verify.problem.polynomial import Poly
-from cbf_verify.proof.certificate import Identity, Term
+from cbf_verify.proof.certificate import Identity
 from cbf_verify.proof.statement import Fact
 from cbf_verify.search.balance import centre, scales
 from cbf_verify.search.exact import simplest
+from cbf_verify.search.presolve import mapped
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,7 @@ class Frame:
 
     def restore(self, identity: Identity) -> Identity:
         """Turn a proof in y into one in x."""
-        terms = [Term(t.factors, tuple((w, self.outward(root)) for w, root in t.squares)) for t in identity.terms]
-        return Identity(tuple(terms), tuple((ref, self.outward(poly)) for ref, poly in identity.multiples))
+        return mapped(identity, self.outward)
 
 
 def _shifted(poly: Poly, shift: dict[int, Fraction], sign: int) -> Poly:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cbf_verify.problem.model import VALUE, kind_of, state_of, variable
+from cbf_verify.problem.model import angles_in, kind_of, state_of, variable
 from cbf_verify.proof import certificate as cert
 from cbf_verify.proof.checker import Checker
 from cbf_verify.proof.claims import FILTER, INVARIANT, NONEMPTY, input_rows, states_in
@@ -83,7 +83,7 @@ class GroupSearch:
             yield cert.Point({variable(renamed[state_of(v)], kind_of(v)): x for v, x in known[1].values.items()})
         origin = {variable(i): Fraction(0) for i in states}
         yield cert.Point(origin)
-        angles = {state_of(v) for fact in facts for v in fact.poly.variables if kind_of(v) != VALUE}
+        angles = angles_in(v for fact in facts for v in fact.poly.variables)
         moving = sorted(states_in(barrier.levels[0] for barrier in self.group.barriers) - angles)
         spots = np.random.default_rng(0).permutation(len(moving)) + 1
         for size in (1, 8, 64, 512, 4096):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from cbf_verify.problem.polynomial import ZERO, Poly
@@ -82,6 +82,12 @@ def renumbered(identity: Identity, refs: Sequence[Ref]) -> Identity:
         tuple(Term(tuple(map(new, term.factors)), term.squares) for term in identity.terms),
         tuple((new(ref), multiplier) for ref, multiplier in identity.multiples),
     )
+
+
+def mapped(identity: Identity, change: Callable[[Poly], Poly]) -> Identity:
+    """Apply a change of variables to the roots of an identity's squares, and to its multipliers."""
+    terms = (Term(t.factors, tuple((w, change(root)) for w, root in t.squares)) for t in identity.terms)
+    return Identity(tuple(terms), tuple((ref, change(poly)) for ref, poly in identity.multiples))
 
 
 def reduce(facts: Sequence[Fact], spend: Spend, keep: Collection[int] = ()) -> Reduced:

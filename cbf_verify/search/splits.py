@@ -14,7 +14,7 @@ from cbf_verify.proof.identities import MAX_TAYLOR_CENTRE
 from cbf_verify.proof.intervals import taylor_bounds
 from cbf_verify.proof.statement import EQ, GE, GT, Fact
 from cbf_verify.search.descent import tied_angles
-from cbf_verify.search.exact import divide, simplest
+from cbf_verify.search.exact import divide, leading, simplest
 from cbf_verify.search.falsifier import Falsifier
 from cbf_verify.search.inspection import as_squares
 from cbf_verify.search.presolve import renumbered
@@ -46,7 +46,7 @@ def _without_squares(case: Case, effort: int) -> Proof | None:
     if root.is_constant:
         return None
     square, goal = root * root, len(others)
-    rest = divide(poly, square, max(square.terms, key=lambda m: (len(m), m[::-1])))[0]
+    rest = divide(poly, square, leading(square))[0]
     proof = case.instead(*others, Fact(rest, GT)).by_identity(effort)
     if proof is None:
         return None
